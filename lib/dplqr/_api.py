@@ -12,11 +12,15 @@ from .fusion.linear import LinearFusion
 from .fusion.moments import Moments
 from .lqr import LQR
 from .plan import Plan
+from .privacy.auditing import audit
+from .privacy.counts import release_counts, simulate_counts
 from .privacy.laplace import noise_shares, release
 from .privacy.noise import simulate_releases
 from .privacy.schedule import Schedule, schedule_releases
+from .privacy.symbols import SymbolCode
 from .solvers.allocation import allocate, sweep
 from .solvers.budgets import best_budget, least_budget
+from .solvers.codes import fit_codes
 from .source import Source
 from .study.evaluation import Backtest, backtest, mean_interval, score
 from .study.rolling import rolling_backtest

@@ -1,6 +1,6 @@
 """The result of an allocation: whom to pay, how to combine what they release, and the regret."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,14 @@ from numpy.typing import ArrayLike
 from . import _checks as check
 from ._checks import Array
 from .forecasting.free import FreeForecaster
+from .fusion.base import Fusion
+from .fusion.rules import describe, rebuild
 from .output.files import write_files
 from .output.plan_file import plan_bytes, read_plan
+from .privacy import laplace, messages
+from .privacy.counts import release_counts
+from .privacy.filters import CountFilter
+from .privacy.messages import Codes
 from .source import Curves, Source
 
 if TYPE_CHECKING:
@@ -40,6 +46,10 @@ class Plan:
             ``dplqr run``. Then :meth:`combine` works in real units and all else is scaled.
         columns: the names of the p series within each step, if known.
         forecaster: what makes the prior from the latest history, if a study made the plan.
+        codes: if any source sends symbols or counts, each source's :class:`SymbolCode` or filter,
+            and None for Laplace. The weights of such a source are for the numbers read with it.
+        model: the fusion rule's numbers, with which it re-weighs when a release is missing.
+        trust: the share of the rule's move away from the prior that the weights make.
     """
 
     method: str
@@ -57,6 +67,9 @@ class Plan:
     bounds: Array | None = None
     columns: tuple[str, ...] | None = None
     forecaster: FreeForecaster | None = None
+    codes: Codes = None
+    model: dict[str, Any] | None = None
+    trust: float = 1.0
 
     @property
     def gap(self) -> float | None:
@@ -77,55 +90,139 @@ class Plan:
 
     @property
     def epsilon_per_entry(self) -> Array:
-        """(n,) the ε that protects one entry of one release."""
-        return self.epsilons / [source.shares(len(self.offset)) for source in self.sources]
+        """(n,) the ε that protects one entry of one release. Counts give no such promise: inf."""
+        d = len(self.offset)
+        return self.epsilon_per_release / [1 if code else d for code in self._codes]
 
     @property
     def epsilon_per_release(self) -> Array:
-        """(n,) the ε of a whole release, clipped to bounds that are ``sensitivity`` apart."""
-        return self.epsilon_per_entry * len(self.offset)
+        """(n,) the ε of a whole release, as :meth:`release` makes it; inf for counts."""
+        pairs = zip(self.sources, self.epsilons, strict=True)
+        return np.array([messages.release_epsilon(*pair, len(self.offset)) for pair in pairs])
 
     @property
     def epsilon_per_record(self) -> Array:
-        """(n,) the ε that a record gives up over its stay in the source's window."""
+        """(n,) the ε that a record gives up over its stay in the window; inf for counts."""
         return self.epsilon_per_release * [source.window for source in self.sources]
 
     @property
+    def epsilon_per_event(self) -> Array:
+        """(n,) the ε that one event gives up. Without counts, that is the ε of its record."""
+        counts = [source.mechanism == "counts" for source in self.sources]
+        each = self.epsilons / [source.per_person for source in self.sources]
+        return np.where(counts, each, self.epsilon_per_record)
+
+    @property
+    def promises(self) -> list[str]:
+        """For each source, what its ε protects, in words."""
+        pairs = zip(self.sources, self.epsilons, strict=True)
+        return [messages.promise(*pair, len(self.offset)) for pair in pairs]
+
+    @property
     def variances(self) -> Array:
-        """(n,) the noise variance on each entry."""
-        return Curves(self.sources, len(self.offset)).variances(self.incentives)
+        """(n,) the noise variance on each entry, each count, or each number read from a symbol."""
+        return Curves(self.sources, len(self.offset), self.codes).variances(self.incentives)
 
     @property
     def mean_weights(self) -> Array:
-        """(n,) each source's weight, averaged over entries (the diagonal, for the linear rule)."""
-        weights = self.weights if self.weights.ndim == 2 else self.weights.diagonal(0, 1, 2)
-        return weights.mean(axis=1)
+        """(n,) each source's weight, averaged over entries (the diagonal, for the linear rule).
 
-    def combine(self, releases: ArrayLike, prior: ArrayLike | None = None) -> Array:
-        """Fuse (n, N, d) releases into (N, d) forecasts, or (n, d) into (d,).
-
-        ``prior`` has the result's shape. It is required if the rule was fitted with one, and has
-        no effect otherwise.
+        For symbols and counts it is averaged over the numbers read, and 1 takes them at face value.
         """
-        n, d = self.weights.shape[:2]
-        releases = check.array("releases", releases)
-        releases = check.array("releases", releases, (n, d) if releases.ndim < 3 else (n, "N", d))
-        low, high = (0, 1) if self.bounds is None else self.bounds
+        weights = self.weights if self.weights.ndim == 2 else self.weights.diagonal(0, 1, 2)
+        means = weights.mean(axis=1)
+        for i, code in enumerate(self._codes):
+            if code:
+                face = code.face_value
+                means[i] = np.sum(self.weights[i].T[: len(face)] * face) / (np.sum(face**2) or 1)
+        return means
+
+    def release(self, source: int | str, values: ArrayLike, prior: ArrayLike | None = None) -> Any:
+        """What a source sends to follow this plan, with real noise from OpenDP.
+
+        Args:
+            source: its position from 0, or its name.
+            values: its (d,) forecast, or (N, d) for N releases. A plan from a study also takes a
+                table of T steps. It is clipped to the plan's bounds, or else to between 0 and the
+                sensitivity if the noise is Laplace. A source of counts gives its new counts.
+            prior: for a symbol, the prior that the controller will combine it with.
+
+        Returns:
+            A noisy (d,) forecast, a symbol, or noisy counts in the shape given. The source must
+            keep those, and send the same ones if it is asked again.
+        """
+        i = self._position(source)
+        code, sender = self._codes[i], self.sources[i]
+        if isinstance(code, CountFilter):
+            return release_counts(values, self.epsilons[i], sender.per_person)
+        values, (low, span) = self._vectors("values", values), self._scale
+        if code is None:
+            bounds = low, low + sender.sensitivity * span
+            rows = np.atleast_2d(values)
+            sent = [laplace.release(x, self.epsilon_per_release[i], bounds, shares=1) for x in rows]
+            return np.reshape(sent, values.shape)
+        if prior is None:
+            raise ValueError("prior is missing; a symbol says how a forecast differs from it")
+        if self.bounds is not None:
+            values = laplace.clipped(values, *self.bounds)
+        return code.release((values - low) / span, (self._vectors("prior", prior) - low) / span)
+
+    def read(self, releases: Any) -> Array:
+        """The (n, d) or (n, N, d) scaled numbers that the weights are for; zero where missing."""
+        (n, d), (low, span) = self.weights.shape[:2], self._scale
+        if not self.codes and not any(_missing(releases)):
+            releases = check.array("releases", releases)
+            shape = (n, d) if releases.ndim < 3 else (n, "N", d)
+            return (check.array("releases", releases, shape) - low) / span
+        if check.shape_of(releases)[:1] != (n,):
+            raise ValueError(f"releases must be a list of {n}, with None for any that is missing")
+        numbers = {}
+        for i, (code, sent) in enumerate(zip(self._codes, releases, strict=True)):
+            with check.located(f"the release of {self.names[i]!r}"):
+                if sent is not None and code:
+                    numbers[i] = messages.read(code, sent, d)
+                elif sent is not None:
+                    numbers[i] = (self._vectors("it", sent) - low) / span
+        if len(shapes := {each.shape for each in numbers.values()} or {(d,)}) > 1:
+            raise ValueError("releases must hold the same number of forecasts from each source")
+        blank = np.zeros(shapes.pop())
+        return np.array([numbers.get(i, blank) for i in range(n)])
+
+    def combine(self, releases: Any, prior: ArrayLike | None = None) -> Array:
+        """Fuse one release from each source into a (d,) forecast, or N from each into (N, d).
+
+        ``releases`` holds what :meth:`release` gave, in the order of the sources. None stands for
+        a release that did not come, and the others then get the weights that are best without it.
+        ``prior`` has the result's shape. It is required if the rule was fitted with one, and has
+        no effect otherwise. Counts need :meth:`forecast`.
+        """
+        numbers, (low, span) = self.read(releases), self._scale
+        plan = self._without(missing) if any(missing := _missing(releases)) else self
+        if self.prior_weights is None:
+            return low + span * plan.weigh(numbers, None)
+        if prior is None:
+            raise ValueError("prior is missing; this plan was fitted with a prior forecast")
+        prior = self._vectors("prior", prior)
+        if not missing or not all(missing):
+            check.array("prior", prior, numbers.shape[1:])
+        return low + span * plan.weigh(numbers, (prior - low) / span)
+
+    def weigh(self, numbers: Array, prior: Array | None) -> Array:
+        """The scaled forecast, from what :meth:`read` gave and the scaled prior."""
         rule = "ia,i...a->...a" if self.weights.ndim == 2 else "iab,i...b->...a"
-        fused = np.einsum(rule, self.weights, (releases - low) / (high - low), optimize=True)
-        if self.prior_weights is not None:
-            if prior is None:
-                raise ValueError("prior is missing; this plan was fitted with a prior forecast")
-            prior = check.array("prior", prior, fused.shape)
-            fused += (prior - low) / (high - low) @ self.prior_weights.T
-        return low + (fused + self.offset) * (high - low)
+        fused = np.einsum(rule, self.weights, numbers, optimize=True) + self.offset
+        if self.prior_weights is None:
+            return fused
+        if prior is None:
+            raise ValueError("prior is missing; this plan was fitted with a prior forecast")
+        return fused + prior @ self.prior_weights.T
 
-    def forecast(
-        self, history: "pd.DataFrame", releases: ArrayLike, start: Any = None
-    ) -> "pd.DataFrame":
-        """The next T steps, from the series so far and (n, d) releases, in real units.
+    def forecast(self, history: "pd.DataFrame", releases: Any, start: Any = None) -> "pd.DataFrame":
+        """The next T steps, from the series so far and one release from each source, in real units.
 
-        A release is time-major: a table of T steps becomes one by ``to_numpy().ravel()``.
+        The releases are as for :meth:`combine`, except that a source of counts gives a table of
+        its noisy counts, with time stamps. It must have the last ``delay`` steps before ``start``,
+        or T if that is more, and the history must reach that much further back.
         ``history`` and ``start`` are as for :meth:`FreeForecaster.predict`.
         """
         if self.forecaster is None:
@@ -133,13 +230,38 @@ class Plan:
                 "this plan carries no free forecaster; call combine with a prior, or make a new "
                 "plan with a Study or dplqr run"
             )
-        releases = check.array("releases", releases, self.weights.shape[:2])
-        result = self.forecaster.predict(history, start)
-        result.iloc[:] = self.combine(releases, result.to_numpy().ravel()).reshape(result.shape)
+        filters = {i: c for i, c in enumerate(self._codes) if isinstance(c, CountFilter)}
+        back = max((code.window for code in filters.values()), default=0)
+        table, phase = self.forecaster.follow_up(history, start, back)
+        expected, result = table.iloc[:back], table.iloc[back:].copy()
+        if filters and check.shape_of(releases)[:1] == (len(self.sources),):
+            releases = list(releases)
+            for i in (i for i in filters if releases[i] is not None):
+                with check.located(f"the release of {self.names[i]!r}"):
+                    releases[i] = messages.recent(releases[i], expected, result, phase)
+        fused = self.combine(releases, result.to_numpy().ravel())
+        result.iloc[:] = check.array("each release", fused, self.offset.shape).reshape(result.shape)
         return result
 
+    def with_weights(self, fusion: Fusion, weights: Array, trust: float = 1.0) -> "Plan":
+        """The same payments with other weights, which move from the prior as far as trusted."""
+        offset, matrix = fusion.completion(weights)
+        if matrix is not None:
+            matrix = trust * matrix + (1 - trust) * np.eye(len(matrix))
+        return replace(
+            self,
+            weights=trust * weights,
+            offset=trust * offset,
+            prior_weights=matrix,
+            model=describe(fusion),
+            trust=trust,
+        )
+
     def table(self) -> "pd.DataFrame":
-        """One row per source: its payment, its three ε figures and its mean weight."""
+        """One row per source: its payment, its ε figures and its mean weight.
+
+        With counts there is a fourth ε, per event, and NaN marks a promise that is not made.
+        """
         import pandas as pd
 
         columns = {
@@ -147,13 +269,17 @@ class Plan:
             "ε per entry": self.epsilon_per_entry,
             "ε per release": self.epsilon_per_release,
             "ε per record": self.epsilon_per_record,
+            "ε per event": self.epsilon_per_event,
             "mean weight": self.mean_weights,
         }
-        return pd.DataFrame(columns, index=pd.Index(self.names, name="source"))
+        if all(source.mechanism != "counts" for source in self.sources):
+            del columns["ε per event"]
+        table = pd.DataFrame(columns, index=pd.Index(self.names, name="source"))
+        return table.replace(np.inf, np.nan)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the plan as versioned JSON, atomically."""
-        write_files({Path(path): plan_bytes(asdict(self))})
+        write_files({Path(path): plan_bytes(vars(self))})
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Plan":
@@ -162,12 +288,59 @@ class Plan:
 
     @property
     def certificate(self) -> str:
-        """The gap in words."""
+        """The gap in words, and what it takes as given."""
         if self.gap is None:
             return "not certified"
-        return (
-            "certified gap at most 1e-06" if self.gap <= 1e-6 else f"certified gap {self.gap:.1e}"
-        )
+        gap = "at most 1e-06" if self.gap <= 1e-6 else f"{self.gap:.1e}"
+        kinds = {source.mechanism for source in self.sources}
+        given = [x for k, x in [("symbol", "codebooks"), ("counts", "count filters")] if k in kinds]
+        return f"certified gap {gap}" + (f", for these {' and '.join(given)}" if given else "")
+
+    @property
+    def _codes(self) -> tuple[Any, ...]:
+        return self.codes or (None,) * len(self.sources)
+
+    @property
+    def _scale(self) -> tuple[Any, Any]:
+        return (0, 1) if self.bounds is None else (self.bounds[0], self.bounds[1] - self.bounds[0])
+
+    def _position(self, source: int | str) -> int:
+        if not isinstance(source, str):
+            check.number("source", check.count("source", source, 0), most=len(self.sources) - 1)
+            return source
+        check.choice("source", source, self.names)
+        if self.names.count(source) > 1:
+            raise ValueError(f"two sources are called {source!r}; give a position")
+        return self.names.index(source)
+
+    def _vectors(self, name: str, values: Any) -> Array:
+        """A (d,) forecast or (N, d) of them. A table of T steps is one forecast."""
+        d, columns = len(self.offset), list(self.columns or ())
+        if columns and hasattr(values, "columns") and len(values.columns) != d:
+            from .forecasting.frames import chosen
+
+            values = chosen(name, values, columns).sort_index()
+        array = check.array(name, values)
+        if columns and array.shape == (d // len(columns), len(columns)):
+            return array.ravel()
+        return check.array(name, array, (d,) if array.ndim < 2 else ("N", d))
+
+    def _without(self, missing: list[bool]) -> "Plan":
+        """A release that did not come is one with boundless noise."""
+        if self.model is None:
+            raise ValueError(
+                "this plan cannot re-weigh for a missing release, as it does not carry its fusion "
+                "rule; make a new plan with one of the library's rules"
+            )
+        if all(missing) and self.weights.ndim == 2:
+            raise ValueError("every release is missing, and only the linear rule has a prior")
+        fusion = rebuild(self.model)
+        if self.method == "uniform":
+            weights = fusion.equal_weights() * len(missing) / (missing.count(False) or 1)
+        else:
+            weights = fusion.evaluate(np.where(missing, 1e120, self.variances)).weights
+        weights[missing] = 0
+        return self.with_weights(fusion, weights, self.trust)
 
     def __repr__(self) -> str:
         return (
@@ -178,7 +351,17 @@ class Plan:
     def _repr_html_(self) -> str:
         from html import escape
 
-        table = self.table().rename_axis(None).to_html(float_format="{:.2f}".format, max_rows=40)
-        # The classes keep MathJax from typesetting a name that holds dollar signs.
-        table = table.replace(">", f"><caption>{escape(repr(self))}</caption>", 1)
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}</div>'
+        table = self.table().rename_axis(None)
+        html = table.to_html(float_format="{:.2f}".format, na_rep="-", max_rows=40)
+        html = html.replace(">", f"><caption>{escape(repr(self))}</caption>", 1)
+        lines = [f"{name}: {text}" for name, text in zip(self.names, self.promises, strict=True)]
+        return as_text(html + f"<p><small>{'<br>'.join(map(escape, lines[:40]))}</small></p>")
+
+
+def as_text(html: str) -> str:
+    """HTML in which MathJax does not typeset a name that holds dollar signs."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
+def _missing(releases: Any) -> list[bool]:
+    return [each is None for each in releases] if isinstance(releases, list | tuple) else []

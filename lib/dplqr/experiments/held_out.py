@@ -11,7 +11,7 @@ import pandas as pd
 from .. import _checks as check
 from .._checks import Array
 from ..forecasting.regression import LinearForecaster
-from ..forecasting.windows import Origins, futures, rolling_seasonal_mean, seasonal_mean
+from ..forecasting.windows import Origins, Scaling, futures, rolling_seasonal_mean, seasonal_mean
 from ..fusion.rules import fit_rule
 from ..plan import Plan
 from ..solvers.allocation import sweep
@@ -36,7 +36,8 @@ def uber_study(delay: int = 0, networks: uber.Networks | None = None) -> study.S
     The sources are the three networks, by default the stored ones. Their forecasts are clipped to
     the range of April to July, as a release must be.
     """
-    counts, (_, scaling) = hourly_counts(), uber.scaled_series()
+    counts = hourly_counts()
+    scaling = Scaling.fit(counts[: uber.TRAIN_END].to_numpy(float))
     origins, T = np.arange(uber.FIT_END, uber.TEST[-1] + 1), SYSTEM.horizon
     times = pd.MultiIndex.from_arrays(
         [counts.index[origins.repeat(T)], counts.index[np.add.outer(origins, range(T)).ravel()]],

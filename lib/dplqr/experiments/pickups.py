@@ -17,13 +17,17 @@ RAW_FILES = tuple(f"uber-raw-data-{month}14.csv" for month in ("apr", "may", "ju
 def read_pickups(
     paths: Iterable[str | PathLike[str]], chunk_rows: int = 200_000
 ) -> Iterator[pd.DataFrame]:
-    """Chunks of raw pickups, with the columns ``hour``, ``lat``, ``lon`` and ``region``."""
+    """Chunks of raw pickups, with the columns ``hour``, ``lat``, ``lon`` and ``region``.
+
+    The dispatch ``base`` follows, if the file names it.
+    """
     chunk_rows = check.count("chunk_rows", chunk_rows)
     for path in paths:
         try:
+            base = [name for name in pd.read_csv(path, nrows=0) if name == "Base"]
             with pd.read_csv(
                 path,
-                usecols=["Date/Time", "Lat", "Lon"],
+                usecols=["Date/Time", "Lat", "Lon", *base],
                 dtype={"Date/Time": "category", "Lat": "float64", "Lon": "float64"},
                 chunksize=chunk_rows,
             ) as chunks:
@@ -44,9 +48,10 @@ def _located(chunk: pd.DataFrame) -> pd.DataFrame:
     hours = pd.to_datetime(stamps.categories, format="%m/%d/%Y %H:%M:%S").floor("h")
     lat, lon = chunk["Lat"], chunk["Lon"]
     region = (lat >= LATITUDE) + 2 * (lon >= LONGITUDE)
-    return pd.DataFrame(
+    located = pd.DataFrame(
         {"hour": hours.take(stamps.codes.to_numpy()), "lat": lat, "lon": lon, "region": region}
     )
+    return located.assign(base=chunk["Base"]) if "Base" in chunk else located
 
 
 def count_pickups(chunks: Iterable[pd.DataFrame]) -> pd.DataFrame:
@@ -55,6 +60,17 @@ def count_pickups(chunks: Iterable[pd.DataFrame]) -> pd.DataFrame:
     if not parts:
         raise ValueError("chunks hold no pickups")
     return _table(pd.concat(parts))
+
+
+def base_counts() -> dict[str, pd.DataFrame]:
+    """April to June, from the raw files: each dispatch base's pickups per hour and region."""
+    chunks = read_pickups(map(fetch, RAW_FILES))
+    counts = pd.concat(chunk.groupby(["base", "hour", "region"]).size() for chunk in chunks)
+    hours = _table(counts.droplevel("base")).index
+    return {
+        str(base): _table(part.droplevel("base")).reindex(hours, fill_value=0)
+        for base, part in counts.groupby(level="base")
+    }
 
 
 def hourly_counts() -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """A user's DataFrame as floats on one regular clock."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,15 @@ def numbers(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.astype(float)
 
 
+def chosen(name: str, frame: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """These columns, in this order."""
+    frame = frame.rename(columns=str)
+    if absent := [column for column in columns if column not in frame.columns]:
+        present = ", ".join(map(repr, frame.columns))
+        raise ValueError(f"{name} has no series {absent[0]!r}; it has {present}")
+    return frame[list(columns)]
+
+
 def stamped(name: str, frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
     """Numbers on sorted, distinct stamps."""
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
@@ -72,3 +82,21 @@ def regular(name: str, frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
     result = frame.set_axis(stamps).reindex(pd.date_range(stamps[0], stamps[-1], freq=step))
     result.attrs = {"given": index.tz, "zone": clock(index), "utc": clock(index) == "UTC"}
     return result
+
+
+def on_clock(name: str, frame: pd.DataFrame | pd.Series, like: pd.DataFrame) -> pd.DataFrame:
+    """The frame at the stamps and in the columns of another, with NaN where it has no row."""
+    frame, wanted = stamped(name, frame), pd.DatetimeIndex(like.index)
+    index, zone = pd.DatetimeIndex(frame.index), like.attrs.get("zone") or wanted.tz
+    if (index.tz is None) != (zone is None):
+        raise ValueError(
+            f"only one of {name} and the series has a time zone; add it to the other, or set "
+            "utc = true at the top of a scenario if its stamps are in UTC"
+        )
+    index = plain(index, zone) if wanted.tz is None else index.tz_convert(wanted.tz)
+    inside = index[(index >= wanted[0]) & (index <= wanted[-1])]
+    if (stray := inside[~inside.isin(wanted)]).size:
+        raise ValueError(f"{name} has the stamp {stray[0]}, between two steps of the series")
+    if frame.shape[1] == like.shape[1] == 1:
+        frame.columns = like.columns
+    return chosen(name, frame, like.columns.map(str).tolist()).set_axis(index).reindex(wanted)

@@ -52,15 +52,23 @@ class FreeForecaster:
             start: the first stamp to forecast. By default, ``delay + 1`` steps after the history
                 ends. Rows that would not be seen by then are ignored.
         """
+        return self.follow_up(history, start, 0)[0]
+
+    def follow_up(
+        self, history: "pd.DataFrame", start: Any, back: int
+    ) -> tuple["pd.DataFrame", int]:
+        """The same after ``back`` earlier steps, each as it was forecast at its own start.
+
+        The number that comes with it is the position of ``start`` in the study's series.
+        """
         import pandas as pd
 
-        from .frames import plain, stamped
+        from .frames import chosen, plain, stamped
         from .steps import parse_step
 
         given, history = history, stamped("history", history)
         timing, step, index = self.timing, parse_step(self.step), pd.DatetimeIndex(history.index)
-        if absent := [name for name in self.columns if name not in history.columns]:
-            raise ValueError(f"history has no series {absent[0]!r}; it has {list(history.columns)}")
+        history = chosen("history", history, self.columns)
         zone = "UTC" if self.utc else index.tz
         whole_days = (index == index.normalize()).all()
         if (index.tz is None) == self.utc and (self.utc or not whole_days):
@@ -90,8 +98,8 @@ class FreeForecaster:
                 f"history and start must keep the plan's clock: steps of {self.step} from "
                 f"{self.since}"
             )
-        seen = history.reindex(stamps[: origin - timing.delay])[list(self.columns)]
-        blank = seen.iloc[max(origin - timing.reach, 0) :].isna()
+        seen = history.reindex(stamps[: origin - timing.delay])
+        blank = seen.iloc[max(origin - timing.reach - back, 0) :].isna()
         if blank.all(axis=None):
             raise ValueError(f"history has no value from {blank.index[0]} to {blank.index[-1]}")
         if blank.any(axis=None):
@@ -102,12 +110,16 @@ class FreeForecaster:
             )
         series = _extended(self.scaling.apply(seen.to_numpy()), timing.lag)
         knowledge = Knowledge(series, timing, self.calendars, self.first)
-        forecast = self.blend.forecast(knowledge, np.array([origin])).reshape(timing.horizon, -1)
-        ahead = pd.date_range(start, periods=timing.horizon, freq=step, name="time")
+        rows = self.blend.forecast(knowledge, np.maximum(np.arange(origin - back, origin + 1), 0))
+        p = len(self.columns)
+        forecast = np.vstack([rows[:-1, :p], rows[-1].reshape(-1, p)])
+        first = pd.date_range(end=start, periods=back + 1, freq=step)[0]
+        ahead = pd.date_range(first, periods=len(forecast), freq=step, name="time")
         if shown := getattr(given.index, "tz", None):
             ahead = ahead.tz_localize(zone).tz_convert(shown)
         labels = {str(label): label for label in pd.DataFrame(given).columns}
-        return pd.DataFrame(self.scaling.undo(forecast), ahead, [labels[x] for x in self.columns])
+        table = pd.DataFrame(self.scaling.undo(forecast), ahead, [labels[x] for x in self.columns])
+        return table, self.first + origin
 
 
 def follow(

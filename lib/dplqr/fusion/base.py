@@ -1,7 +1,7 @@
 """What allocation knows of a fusion rule."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,12 +35,14 @@ class Fusion(ABC):
         count: the number of sources, n.
         floors: (n, d) variances of the error that is each source's own, direction by direction.
         effort: roughly the multiplications in one solve.
+        codes: if any source sends symbols or counts, each source's code, or None for Laplace.
     """
 
     psi: Array
     count: int
     floors: Array
     effort: int
+    codes: tuple[Any, ...] | None = None
 
     def evaluate(self, variances: ArrayLike) -> Fused:
         """The best weights, the regret and its gradient at (n,) noise variances."""

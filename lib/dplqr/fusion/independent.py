@@ -27,6 +27,7 @@ class IndependentFusion(EntrywiseFusion):
         psi = checked_psi(psi)
         covariances = check.array("covariances", covariances, ("n", *psi.shape))
         super().__init__(psi, len(covariances))
+        self.covariances = covariances
         self._blocks = np.empty_like(covariances)
         for i, covariance in enumerate(covariances):
             self._blocks[i] = self._coupling * check.semidefinite(f"covariances[{i}]", covariance)

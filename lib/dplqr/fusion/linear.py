@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ class LinearFusion(Fusion):
     Args:
         psi: (d, d) the regret matrix.
         moments: the joint moments; :meth:`fit` estimates them.
+        codes: for sources of symbols or counts, as :func:`fit_codes` makes them.
 
     Attributes:
         spread: (d, d). What the prior leaves unknown of the truth is ``spread @ z``, for a
@@ -30,11 +31,15 @@ class LinearFusion(Fusion):
         own: (n d, n d) the covariance of the rest of the forecasts.
     """
 
-    def __init__(self, psi: ArrayLike, moments: Moments) -> None:
+    def __init__(
+        self, psi: ArrayLike, moments: Moments, codes: tuple[Any, ...] | None = None
+    ) -> None:
         check.instance("moments", moments, Moments, "; fit estimates them from data")
         n, d = len(moments.mean) - 2, moments.mean.shape[1]
         self.psi = check.array("psi", checked_psi(psi), (d, d))
         self.count, self.moments, self.effort = n, moments, (n * d) ** 3
+        # A forecast is the truth plus an error. What is read from symbols or counts is not.
+        self.codes, self._forecasts = codes, ~np.isin(range(n), moments.coded)
         joint, (on_prior, on_releases) = moments.shrunk(), moments.ridges
         variances = joint.diagonal()
 
@@ -51,9 +56,14 @@ class LinearFusion(Fusion):
         ridge = np.diag(on_releases * variances[: 2 * d] * np.repeat([1, 0], d))
         both = regress(joint[: 2 * d, : 2 * d] + ridge, joint[2 * d :, : 2 * d])
         own = joint[2 * d :, 2 * d :] - both @ joint[: 2 * d, 2 * d :]
-        self.own = (own + own.T) / 2 + np.diag(on_releases * variances[2 * d :])
+        if (coded := np.repeat(~self._forecasts, d)).any():
+            # These numbers are few, and already news. They get no ridge and no term in the prior.
+            first, both[coded] = both.copy(), 0
+            both[coded, d:] = regress(joint[d : 2 * d, d : 2 * d], joint[2 * d :, d : 2 * d][coded])
+            own += (both - first) @ joint[: 2 * d, : 2 * d] @ (both - first).T
+        self.own = (own + own.T) / 2 + np.diag(on_releases * ~coded * variances[2 * d :])
         on_truth = both[:, d:]
-        self.response = (np.tile(np.eye(d), (n, 1)) + on_truth) @ self.spread
+        self.response = (np.kron(self._forecasts[:, None], np.eye(d)) + on_truth) @ self.spread
         self._on_prior = np.vstack([matrix, both[:, :d] + on_truth @ matrix])
         self._mean = moments.mean - np.vstack(
             [0 * ignored, ignored, *(on_truth @ ignored).reshape(n, d)]
@@ -116,12 +126,12 @@ class LinearFusion(Fusion):
         return self._minorant(loads, fused.regret, fused.regret, variances)
 
     def equal_weights(self) -> Array:
-        return np.tile(np.eye(len(self.psi)) / self.count, (self.count, 1, 1))
+        return self._forecasts[:, None, None] * np.eye(len(self.psi)) / self.count
 
     def completion(self, weights: Array) -> tuple[Array, Array | None]:
         d, mean = len(self.psi), self._mean
         on_prior = self._on_prior.reshape(-1, d, d)
-        unbought = np.eye(d) - weights.sum(axis=0)
+        unbought = np.eye(d) - weights[self._forecasts].sum(axis=0)
         matrix = unbought @ (np.eye(d) + on_prior[0]) - np.sum(weights @ on_prior[1:], axis=0)
         bias = np.einsum("iab,ib->a", weights, mean[2:])
         offset = unbought @ (mean[0] + mean[1]) - bias - matrix @ mean[0]

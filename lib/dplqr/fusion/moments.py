@@ -25,6 +25,10 @@ class Moments:
             of the prior, and infinity forbids any. The second holds back the releases' weights.
         chance: (d,) the part of the mean of ``truth - prior`` that the linear rule puts down to
             chance, and does not correct. A later drift is still corrected.
+        coded: the positions of the sources that send symbols or counts. Their block is not an
+            error, but the few numbers read from what they send, followed by zeros.
+        pooled: those of them that send counts. Only the sum of their numbers is taken to bear on
+            the series, and not how it is divided among them.
     """
 
     mean: Array
@@ -33,6 +37,8 @@ class Moments:
     has_prior: bool
     ridges: tuple[float, float] = (0.0, 0.0)
     chance: Array | float = 0.0
+    coded: tuple[int, ...] = ()
+    pooled: tuple[int, ...] = ()
 
     @classmethod
     def fit(
@@ -48,7 +54,7 @@ class Moments:
         the highest Gaussian likelihood when each is left out in turn. That suits the
         correlated rule. For the linear rule, use :meth:`LinearFusion.fit`.
         """
-        sample = _stacked(truth, forecasts, prior, "forecasts")
+        sample = stacked(truth, forecasts, prior)
         flat = sample.reshape(len(sample), -1)
         if shrinkage is None:
             shrinkage = _cross_validated(flat)
@@ -57,7 +63,15 @@ class Moments:
 
     def shrunk(self) -> Array:
         """The covariance with its variances raised, which acts as a ridge on every weight."""
-        return self.covariance + self.shrinkage * np.diag(self.covariance.diagonal())
+        joint = self.covariance + self.shrinkage * np.diag(self.covariance.diagonal())
+        if len(self.pooled) > 1:
+            d = self.mean.shape[1]
+            parts = np.repeat(np.isin(np.arange(len(self.mean)) - 2, self.pooled), d)
+            total = np.tile(np.eye(d), len(self.pooled)) @ joint[parts]  # the sum's covariances
+            own = total[:, parts].reshape(d, -1, d).sum(axis=1)
+            cross = regress(own, total[:, parts].T) @ total[:, ~parts]
+            joint[np.ix_(parts, ~parts)], joint[np.ix_(~parts, parts)] = cross, cross.T
+        return joint
 
     def updated(
         self,
@@ -86,7 +100,7 @@ class Moments:
         n, d = len(self.mean) - 2, self.mean.shape[1]
         releases = check.array("releases", releases, (n, "N", d))
         N = releases.shape[1]
-        seen = (_stacked(truth, releases, prior, "releases") - self.mean).reshape(N, -1)
+        seen = (stacked(truth, releases, prior, self.coded, "releases") - self.mean).reshape(N, -1)
         variances = check.nonnegative("variances", variances)
         variances = check.array("variances", variances, (n,) if variances.ndim < 2 else (n, N))
         levels, group = np.unique(np.broadcast_to(variances.T, (N, n)), axis=0, return_inverse=True)
@@ -137,10 +151,38 @@ def checked_cases(
     return truth, forecasts, None if prior is None else check.array("prior", prior, truth.shape)
 
 
-def _stacked(truth: ArrayLike, forecasts: ArrayLike, prior: ArrayLike | None, name: str) -> Array:
+def stacked(
+    truth: ArrayLike,
+    forecasts: ArrayLike,
+    prior: ArrayLike | None,
+    coded: tuple[int, ...] = (),
+    name: str = "forecasts",
+) -> Array:
+    """The (N, n + 2, d) sample whose moments are taken."""
     truth, forecasts, prior = checked_cases(truth, forecasts, prior, name)
     prior = np.zeros_like(truth) if prior is None else prior
-    return np.stack([prior, truth - prior, *(forecasts - truth)], axis=1)
+    errors = (x if i in coded else x - truth for i, x in enumerate(forecasts))
+    return np.stack([prior, truth - prior, *errors], axis=1)
+
+
+def denoised(
+    truth: Array, releases: Array, prior: Array | None, coded: tuple[int, ...], variances: Array
+) -> Moments:
+    """The noise-free moments, from releases that carry noise of known (n,) variances.
+
+    That noise adds to the diagonal of the covariance, so it is taken off again. Where chance made
+    the sample vary less than the noise should, only what is there can be taken off.
+    """
+    sample = stacked(truth, releases, prior, coded)
+    covariance, d = np.cov(sample.reshape(len(sample), -1).T), truth.shape[1]
+    noise = np.repeat([0, 0, *variances], d) * (covariance.diagonal() > 0)
+    if (noisy := noise > 0).any():
+        both, cross = np.ix_(noisy, noisy), covariance[np.ix_(noisy, ~noisy)]
+        own = covariance[both] - regress(covariance[np.ix_(~noisy, ~noisy)], cross) @ cross.T
+        scale = np.sqrt(np.outer(noise[noisy], noise[noisy]))
+        values, vectors = np.linalg.eigh(own / scale)
+        covariance[both] -= scale * ((vectors * np.clip(values, 0, 1)) @ vectors.T)
+    return Moments(sample.mean(axis=0), covariance, 0.0, prior is not None, coded=coded)
 
 
 def _cross_validated(sample: Array) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .base import Fusion
-from .moments import Moments
+from .moments import Moments, denoised
 
 #: The ridge that leaves the prior as it is, with no offset either, until a refit finds a drift.
 AS_IT_IS = 1e9
@@ -26,17 +26,21 @@ def validated(
     forecasts: Array,
     prior: Array | None,
     keep_prior: bool,
+    coded: tuple[int, ...] = (),
+    variances: Array | None = None,
 ) -> Moments:
     """The sample's moments, with the ridges under which its past best foretold its future.
 
     A rule is built on the first two, three and four fifths, and scored on the next fifth. The
     prior's ridge is chosen with no releases, and then the releases' with no noise, since that is
-    when the weights are boldest.
+    when the weights are boldest. Forecasts that already carry noise of the given ``variances``
+    are weighed for that noise.
     """
+    noise = np.zeros(len(forecasts)) if variances is None else variances
 
     def fit(end: int) -> Moments:
         known = None if prior is None else prior[:end]
-        return Moments.fit(truth[:end], forecasts[:, :end], known, shrinkage=0)
+        return denoised(truth[:end], forecasts[:, :end], known, coded, noise)
 
     on_prior = 0 if prior is None else np.inf if keep_prior else AS_IT_IS
     if len(truth) < MIN_CASES:
@@ -48,8 +52,7 @@ def validated(
         regrets = []
         for moments, later in folds:
             rule = build(_held(moments, *settings))
-            noise = np.zeros((1, rule.count))
-            weights = rule.solve(noise).weights[0] if bought else 0 * rule.equal_weights()
+            weights = rule.solve(noise[None]).weights[0] if bought else 0 * rule.equal_weights()
             offset, matrix = rule.completion(weights)
             miss = np.sum(forecasts[:, later] @ weights.mT, axis=0) + offset - truth[later]
             if prior is not None and matrix is not None:
@@ -62,8 +65,10 @@ def validated(
         # A slow series fits by accident for long stretches, so a correction must win on each.
         steady = (regrets < 0.95 * regrets[0]).all(axis=1, keepdims=True)
         on_prior = ON_PRIOR[_chosen(np.where(steady, regrets, regrets[0]))]
-    regrets = np.array([later_regrets(on_prior, *pair, bought=True) for pair in ON_RELEASES])
-    return _held(fit(len(truth)), on_prior, *ON_RELEASES[_chosen(regrets)])
+    # Shrinkage draws a release towards the truth, which suits only a forecast.
+    options = [pair for pair in ON_RELEASES if not (coded and pair[0])]
+    regrets = np.array([later_regrets(on_prior, *pair, bought=True) for pair in options])
+    return _held(fit(len(truth)), on_prior, *options[_chosen(regrets)])
 
 
 def _held(moments: Moments, on_prior: float, shrinkage: float, on_releases: float) -> Moments:

@@ -13,17 +13,23 @@ from ..forecasting.free import FreeForecaster
 from ..forecasting.knowledge import Knowledge, Timing
 from ..forecasting.windows import Scaling
 from ..source import Source
+from .plan_parts import checked_codes, checked_model, model_text
 
 FORMAT = "dplqr-plan"
-VERSION = 2
+VERSION = 3
 #: The largest plan file that is read, in bytes.
-MAX_BYTES = 1_000_000_000
+MAX_BYTES = 2_000_000_000
 
 
 def plan_bytes(attributes: dict[str, Any]) -> bytes:
     """The file's content: the format, its version, and every attribute of the plan."""
     content = {"format": FORMAT, "version": VERSION, **attributes}
-    return json.dumps(content, default=np.ndarray.tolist, allow_nan=False).encode() + b"\n"
+    content["model"] = content["model"] and model_text(content["model"])
+    return json.dumps(content, default=_plain, allow_nan=False).encode() + b"\n"
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else vars(value)
 
 
 def read_plan(path: str | PathLike[str]) -> dict[str, Any]:
@@ -36,17 +42,19 @@ def read_plan(path: str | PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"{path} cannot be read: {error.strerror}") from error
     except KeyError as error:
         raise ValueError(f"{path} is not a usable plan: it lacks {error.args[0]}") from error
-    except (ValueError, TypeError, RecursionError) as error:
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(f"{path} is not a usable plan: {error}") from error
 
 
 def _checked(content: Any) -> dict[str, Any]:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f'it lacks "format": "{FORMAT}"')
-    if (version := content.get("version")) not in (1, VERSION):
+    if (version := content.get("version", 0)) not in range(1, VERSION + 1):
         raise ValueError(f"it has format version {version!r} and this dplqr reads 1 to {VERSION}")
-    if version == 1:  # which differs only in having no forecaster
-        content = content | {"forecaster": None}
+    if version < 3:  # older versions only lack things
+        content = content | {"codes": None, "model": None, "trust": 1.0}
+    if version < 2:
+        content["forecaster"] = None
     if not isinstance(content["method"], str):
         raise ValueError("method must be text")
     sources = tuple(Source(**source) for source in content["sources"])
@@ -65,11 +73,15 @@ def _checked(content: Any) -> dict[str, Any]:
         raise ValueError("bounds must have each lower bound under its upper bound")
     if columns is not None and not all(isinstance(name, str) for name in columns):
         raise ValueError("columns must be text")
+    incentives = check.nonnegative("incentives", content["incentives"], (n,))
+    codes = checked_codes(content["codes"], sources, incentives, d)
+    if codes and weights.ndim < 3:
+        raise ValueError("symbols and counts need the linear rule's weights")
     return {
         "method": content["method"],
         "budget": amount("budget"),
         "sources": sources,
-        "incentives": check.nonnegative("incentives", content["incentives"], (n,)),
+        "incentives": incentives,
         "weights": check.array("weights", weights, (n, d) if weights.ndim < 3 else (n, d, d)),
         "offset": offset,
         "prior_weights": optional("prior_weights", (d, d)),
@@ -83,6 +95,9 @@ def _checked(content: Any) -> dict[str, Any]:
         "forecaster": None
         if content["forecaster"] is None
         else _forecaster(content["forecaster"], d),
+        "codes": codes,
+        "model": None if content["model"] is None else checked_model(content["model"], n, d),
+        "trust": check.number("trust", content["trust"], least=0, most=1),
     }
 
 

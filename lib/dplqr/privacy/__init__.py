@@ -1,4 +1,4 @@
-"""What a source sends: real and simulated Laplace noise, and schedules of releases."""
+"""What a source sends: Laplace noise, symbols or counts; their schedules, and their audit."""
 
 from .laplace import checked_bounds, laplace_measurement, noise_shares, release
 

@@ -1,6 +1,7 @@
 """A release that a source can really use, and how to spread its ε over the entries."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..errors import import_extra
 from ..fusion.base import checked_psi
 
 Bounds = tuple[ArrayLike, ArrayLike]
+_TRANSPOSE = "(lower, upper); from a pair for each entry, tuple(numpy.transpose(pairs)) makes that"
 
 
 def release(
@@ -21,11 +23,15 @@ def release(
 
     The noise comes from OpenDP (an optional extra), whose "contrib" features this enables. It is
     fresh on every call and takes no seed. The result is not clipped, so it stays unbiased.
+    If most of the forecast is clipped there is a warning, which the source must keep to itself.
+
+    To follow a plan, call :meth:`Plan.release`, which chooses these arguments.
 
     Args:
         forecast: an array of any shape. It is one release.
-        epsilon: for the whole array, such as ``plan.epsilon_per_release[i]``.
-        bounds: (lower, upper), numbers or arrays. They must not depend on the private data.
+        epsilon: for the whole array.
+        bounds: (lower, upper), numbers or arrays; not a pair for each entry. They must not depend
+            on the private data.
         shares: each entry's part of ε, in any units, such as :func:`noise_shares` gives. By
             default all entries get the same noise. An entry with no share is released as the
             middle of its bounds.
@@ -38,6 +44,7 @@ def release(
         shares = _broadcast("shares", check.nonnegative("shares", shares), forecast.shape)
         if not shares.any():
             raise ValueError("shares are all zero")
+    inside = clipped(forecast, lower, upper)
     parts = ranges if shares is None else shares / shares.max()
     sent = (ranges > 0) & (parts > 0)
     result = np.array(lower + ranges / 2)
@@ -46,20 +53,39 @@ def release(
         # entry never leaves [0, ranges * stretch] as that product is computed here.
         stretch = parts[sent] / ranges[sent]
         sensitivity = math.nextafter(math.fsum(ranges[sent] * stretch), math.inf)
-        inside = (np.clip(forecast, lower, upper) - lower)[sent] * stretch
+        inside = (inside - lower)[sent] * stretch
         noisy = laplace_measurement(sensitivity, epsilon)(inside.tolist())
         result[sent] = lower[sent] + np.array(noisy) / stretch
     return result
 
 
-def laplace_measurement(sensitivity: float, epsilon: float) -> Any:
-    """OpenDP's Laplace mechanism on vectors, with a scale that its own map certifies at ε."""
+def clipped(forecast: Array, lower: Array, upper: Array) -> Array:
+    """The forecast within its bounds, with a warning if that changes most of it."""
+    inside = np.asarray(np.clip(forecast, lower, upper))
+    if (share := np.mean(inside != forecast)) > 0.5:
+        note = f"{share:.0%} of the forecast is outside the bounds and is clipped; check its units"
+        warnings.warn(note, stacklevel=3)
+    return inside
+
+
+def opendp() -> Any:
+    """OpenDP's prelude, with the features that its mechanisms need."""
+    dp = import_extra("opendp.prelude", "opendp")
+    dp.enable_features("contrib")
+    return dp
+
+
+def laplace_measurement(sensitivity: float, epsilon: float, whole: bool = False) -> Any:
+    """OpenDP's Laplace mechanism on vectors, with a scale that its own map certifies at ε.
+
+    For ``whole`` numbers the noise is discrete.
+    """
     scale = sensitivity / epsilon
     if not scale < 1e300:
         raise ValueError(f"epsilon {epsilon:g} is too small for these bounds: the noise overflows")
-    dp = import_extra("opendp.prelude", "opendp")
-    dp.enable_features("contrib")
-    space = dp.vector_domain(dp.atom_domain(T=float, nan=False)), dp.l1_distance(T=float)
+    dp = opendp()
+    atom = dp.atom_domain(T="i64") if whole else dp.atom_domain(T=float, nan=False)
+    space = dp.vector_domain(atom), dp.l1_distance(T="i64" if whole else float)
     while (measurement := dp.m.make_laplace(*space, scale=scale)).map(sensitivity) > epsilon:
         scale = math.nextafter(scale * (1 + 1e-15), math.inf)
     return measurement
@@ -88,12 +114,27 @@ def checked_bounds(bounds: Bounds, shape: tuple[int, ...]) -> tuple[Array, Array
     try:
         lower, upper = bounds
     except (TypeError, ValueError):
-        raise ValueError("bounds must be a pair, (lower, upper)") from None
+        raise ValueError(f"bounds must be a pair, {_TRANSPOSE}") from None
+    if check.shape_of(lower) == check.shape_of(upper) == (2,):
+        _refuse_pairs(bounds)
     lower, upper = (_broadcast("bounds", check.array("bounds", x), shape) for x in (lower, upper))
     if (lower > upper).any():
         raise ValueError("bounds are inverted: a lower bound is above its upper bound")
     check.number("the size of bounds", np.abs([lower, upper]).max(), most=1e150)
     return lower, upper
+
+
+def _refuse_pairs(bounds: Any) -> None:
+    """Two lower and two upper bounds look just like a pair of bounds for each of two entries."""
+    table = check.array("bounds", bounds)
+    rows_are_tuples = isinstance(bounds[0], tuple)
+    if (table[:, 0] >= table[:, 1]).any() or (isinstance(bounds, tuple) and not rows_are_tuples):
+        return
+    doubt = f"bounds {table.tolist()} could be a pair for each entry. Write a tuple of two lists, "
+    if (table[0] >= table[1]).any() or (isinstance(bounds, list) and rows_are_tuples):
+        raise ValueError(doubt + _TRANSPOSE)
+    if not isinstance(bounds, np.ndarray):
+        warnings.warn(doubt + _TRANSPOSE, stacklevel=4)
 
 
 def _broadcast(name: str, value: Array, shape: tuple[int, ...]) -> Array:

@@ -75,6 +75,7 @@ def schedule_releases(
     bounds: Bounds = (0, 1),
     period: int | None = None,
     shaped: bool = True,
+    shares: ArrayLike | None = None,
 ) -> Schedule:
     """The periodic schedule of least expected closed-loop regret that keeps to a limit per record.
 
@@ -87,7 +88,9 @@ def schedule_releases(
         window: the steps for which a record stays in the source's input.
         bounds: public bounds on the forecast, as for ``release``.
         period: fixes how often to release; by default every period up to ``window`` is tried.
-        shaped: whether ε may be spread unevenly over the entries of a release.
+        shaped: whether ε may be spread unevenly over the entries of a release. If so, it
+            is also tried on only the first 1, 2, 4, ... steps.
+        shares: (d,) fixes each entry's part of ε instead, in any units.
     """
     check.instance("system", system, LQR)
     T, p, d = system.horizon, system.p, system.horizon * system.p
@@ -105,13 +108,18 @@ def schedule_releases(
     joint = np.cov(signal.T, target.T)
     miss = system.gains.penalty[0] @ system.gains.preview[0]  # the cost of one step's belief
 
-    def assess(k: int, shape: bool) -> Schedule:
+    fixed = None if shares is None else check.nonnegative("shares", shares, (d,))
+    if fixed is not None and not fixed.any():
+        raise ValueError("shares are all zero")
+
+    def assess(k: int, steps: int) -> Schedule:
+        """With ε shaped over the first ``steps`` steps, or for 0, spread evenly."""
         size = (T + k - 1) * p
         psi = np.zeros((size, size))
         for start in range(0, k * p, p):
             psi[start : start + d, start : start + d] += miss.T @ miss / k
-        ranges = box[1] - box[0]
-        shares = noise_shares(psi[:d, :d], ranges=ranges) if shape else np.full(d, 1 / d)
+        ranges = (box[1] - box[0]) * (np.arange(d) < steps * p)
+        shares = noise_shares(psi[:d, :d], ranges=ranges) if fixed is None else fixed / fixed.sum()
         epsilon = math.nextafter(limit / math.ceil(window / k), 0)
         cross = joint[d : d + size, :d] * (shares > 0)
         seen = joint[:d, :d] * np.outer(shares > 0, shares > 0)
@@ -122,7 +130,10 @@ def schedule_releases(
             k, epsilon, shares, box, weights.reshape(-1, p, d), offset.reshape(-1, p), float(regret)
         )
 
-    options = (assess(k, shape) for k in periods for shape in sorted({False, bool(shaped)}))
+    lengths = [0, T, *(2**j for j in range((T - 1).bit_length()))]
+    options = (
+        assess(k, n) for k in periods for n in (lengths if shaped and fixed is None else [0])
+    )
     return min(options, key=lambda schedule: schedule.expected_regret)
 
 

@@ -26,7 +26,8 @@ def open_study(scenario: Scenario) -> Study:
             vendors.append((vendor.source, vendor.forecaster))
             continue
         with check.located(f"source {vendor.source.name!r}"):
-            table = read_forecasts(vendor.file, **vendor.options)
+            reader: Any = read_series if vendor.source.mechanism == "counts" else read_forecasts
+            table = reader(vendor.file, **vendor.options)
         table.attrs.update(file=str(vendor.file), utc=table.attrs["utc"] or scenario.utc)
         vendors.append((vendor.source, table))
     return Study(

@@ -1,7 +1,6 @@
 """What ``dplqr run`` prints and writes."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +44,7 @@ def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> st
         "expected_regret": plan.expected_regret,
         "lower_bound": plan.lower_bound,
         "gap": plan.gap,
+        "certificate": plan.certificate,
         "marginal_value": plan.marginal_value,
         "sources": _sources(plan),
         "rows": report.rows,
@@ -56,6 +56,9 @@ def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> st
 
 def _sources(plan: Plan) -> list[dict[str, Any]]:
     table = plan.table().rename(columns=lambda name: name.replace("ε", "epsilon").replace(" ", "_"))
+    table = table.astype(object).where(table.notna(), None)
+    table["mechanism"] = [source.mechanism for source in plan.sources]
+    table["promise"] = plan.promises
     return [{str(k): v for k, v in row.items()} for row in table.reset_index().to_dict("records")]
 
 
@@ -65,8 +68,8 @@ def _files(study: Study, report: Report, time_limit: float) -> dict[str, bytes]:
     prior = study.samples.outlook
     heading = "time" if "time" not in prior.columns else "time of the step"
     return {
-        "plan.json": plan_bytes(asdict(report.plan)),
+        "plan.json": plan_bytes(vars(report.plan)),
         "plan.csv": csv_bytes(_sources(report.first)),
         "regret.csv": csv_bytes(report.rows),
         "prior.csv": csv_bytes([{heading: str(t), **dict(row)} for t, row in prior.iterrows()]),
-    } | charts(report, study.fusion(report.rule), time_limit)
+    } | charts(report, study.fusion(report.rule, report.first.budget), time_limit)

@@ -31,6 +31,7 @@ def _options(reader: Callable[..., Any]) -> list[str]:
 
 
 _CURVE = ["max_epsilon", "steepness", "midpoint"]
+_OWN = ["name", *_CURVE, "scope", "window", "mechanism", "per_person"]
 #: The keys of each table.
 KEYS = {
     "": ["budget", "price", "seed", "utc", "series", "system", "split", "plan", "sources"],
@@ -39,15 +40,15 @@ KEYS = {
     "[split]": ["test", "calibration"],
     "[plan]": ["rule", "gap", "time_limit"],
     "[[sources]]": [
-        *["name", *_CURVE, "scope", "window", "forecaster", "file"],
-        *_options(read_forecasts),
+        *[*_OWN, "forecaster", "file", "counts"],
+        *dict.fromkeys(_options(read_forecasts) + _options(read_series)),
     ],
 }
 
 
 @dataclass(frozen=True)
 class Vendor:
-    """A source, with either a built-in forecaster or a file of forecasts and how to read it."""
+    """A source, with a built-in forecaster, or a file of forecasts or counts and how to read it."""
 
     source: Source
     forecaster: str | None
@@ -164,22 +165,35 @@ def _vendors(path: Path, tables: Any) -> tuple[Vendor, ...]:
     vendors: list[Vendor] = []
     for number, table in enumerate(tables, 1):
         with check.located(f"source {number}"):
-            rest = _table("[[sources]]", table, [*_CURVE, "window"])
-            rest.setdefault("name", f"source {number}")
-            own = [*_CURVE, "name", "scope", "window"]
-            source = Source(**{key: rest.pop(key) for key in own if key in rest})
-            if not source.name or re.search(r"[\x00-\x1f\x7f-\x9f]", source.name):
-                raise ValueError(f"name {source.name!r} is empty or has control characters")
-            if any(source.name == other.source.name for other in vendors):
-                raise ValueError(f"the name {source.name!r} is already taken")
-            forecaster, file = rest.pop("forecaster", None), rest.pop("file", None)
-            if (forecaster is None) == (file is None):
-                raise ValueError("give either forecaster or file, but not both")
-            if file is None:
-                check.choice("forecaster", forecaster, FORECASTERS)
-                if rest:
-                    raise ValueError(f"{next(iter(rest))!r} applies only to a source with a file")
-            vendors.append(
-                Vendor(source, forecaster, None if file is None else _beside(path, file), rest)
-            )
+            vendor = _vendor(path, _table("[[sources]]", table, _CURVE), f"source {number}")
+            if not (name := vendor.source.name) or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+                raise ValueError(f"name {name!r} is empty or has control characters")
+            if any(name == other.source.name for other in vendors):
+                raise ValueError(f"the name {name!r} is already taken")
+            vendors.append(vendor)
     return tuple(vendors)
+
+
+def _vendor(path: Path, table: dict[str, Any], name: str) -> Vendor:
+    kinds = [key for key in ("forecaster", "file", "counts") if key in table]
+    if len(kinds) != 1:
+        raise ValueError("give either forecaster or file or counts, and only one of them")
+    kind, value = kinds[0], table.pop(kinds[0])
+    if kind == "counts":
+        table = {"mechanism": "counts", "missing": "keep"} | table
+    if (kind == "counts") != (table.get("mechanism") == "counts"):
+        raise ValueError('counts = "FILE" and mechanism = "counts" go only with each other')
+    if kind != "counts" and "window" not in table:
+        raise ValueError("'window' is missing from [[sources]]")
+    own: dict[str, Any] = {"name": name} | {key: table.pop(key) for key in _OWN if key in table}
+    source = Source(**own)
+    if own.get("scope", source.scope) != source.scope:
+        raise ValueError(f"the scope of this mechanism is {source.scope!r}; remove scope")
+    readers: dict[str, Any] = {"file": read_forecasts, "counts": read_series}
+    if stray := [key for key in table if kind not in readers or key not in _options(readers[kind])]:
+        wanted = "a file" if stray[0] in _options(read_forecasts) else "counts"
+        raise ValueError(f"{stray[0]!r} applies only to a source with {wanted}")
+    if kind != "forecaster":
+        return Vendor(source, None, _beside(path, value), table)
+    check.choice("forecaster", value, FORECASTERS)
+    return Vendor(source, value, None, table)

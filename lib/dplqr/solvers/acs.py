@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from math import asinh, exp, log, log1p, nan
 from typing import NamedTuple
 
@@ -81,6 +82,8 @@ def alternate(
 
 def closed_form_steps(fusion: Fusion, curves: Curves) -> tuple[PayStep, WeighStep]:
     """Water-filling for the payments, and the fusion rule's own solve for the weights."""
+    if curves.coded:
+        return partial(_fill_by_slices, curves), fusion.solve
     shapes = np.array(
         [curves.steepness, curves.midpoint, np.log(2 * curves.least * curves.steepness)]
     )
@@ -129,6 +132,23 @@ def _water_fill(
             total = sum(paid)
             return [x / total * budget for x in paid] if total else start
     raise SolverError("water-filling found no price that spends the budget")
+
+
+def _fill_by_slices(curves: Curves, gradient: Array, start: Array, budgets: Array) -> Array:
+    """The same for any convex curves: give each slice of the budget to whoever gains most by it.
+
+    No source then has more than one slice too many. So take that back, and slice again, finer.
+    """
+    batch, n = start.shape
+    slices, paid = 8 * n, np.zeros_like(start)
+    for _ in range(12):
+        size = (budgets - paid.sum(axis=1))[:, None] / slices
+        middles = paid[:, None] + size[:, None] * (np.arange(slices)[:, None] + 0.5)
+        gains = (gradient[:, None] * curves.declines(middles)).reshape(batch, -1)
+        winners = np.argsort(-gains, axis=1, kind="stable")[:, :slices] % n
+        won = np.array([np.bincount(row, minlength=n) for row in winners])
+        best, paid = paid + size * won, paid + size * np.maximum(won - 1, 0)
+    return spend(best, budgets)
 
 
 def spend(incentives: Array, budgets: Array) -> Array:

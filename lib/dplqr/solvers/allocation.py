@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,9 @@ from .. import _checks as check
 from .._checks import Array
 from ..errors import SolverError
 from ..fusion.base import Fusion
+from ..fusion.rules import describe
 from ..plan import Plan
+from ..privacy.messages import codes_for, mechanism_of
 from ..source import Curves, Source
 from . import acs
 from .branch import branch_and_bound
@@ -86,10 +89,12 @@ def sweep(
     budgets = check.nonnegative("budgets", budgets, ("count",))
     check.number("budgets", budgets.max(), most=MAX_BUDGET)
     check.choice("method", method, METHODS)
+    if method == "uniform" and fusion.codes:
+        raise ValueError("method 'uniform' averages forecasts, which symbols and counts are not")
     gap = check.number("gap", gap, least=0, most=1)
     eta, memory = check.number("eta", eta, above=0), check.count("memory", memory)
     allowed = np.inf if time_limit is None else check.number("time_limit", time_limit, least=0)
-    curves = Curves(sources, len(fusion.psi))
+    curves = Curves(sources, len(fusion.psi), fusion.codes)
 
     def solve(budgets: Array, deadline: float) -> list[Plan]:
         traces, bounds = None, None
@@ -129,6 +134,8 @@ def sweep(
                 lower_bound=None if bounds is None else float(min(bounds[b], regrets[b])),
                 history=None if traces is None else traces[b].history,
                 path=None if traces is None else traces[b].path,
+                codes=codes_for(fusion.codes, sources, incentives[b]),
+                model=describe(fusion),
             )
             for b, budget in enumerate(budgets)
         ]
@@ -149,12 +156,24 @@ def checked_sources(fusion: Fusion, sources: Sequence[Source]) -> tuple[Source, 
     """The sources, checked against the fusion rule."""
     if not isinstance(fusion, Fusion):
         raise ValueError(f"fusion must be a fusion rule, not a {type(fusion).__name__}")
+    listed = listed_sources(sources, fusion.count, "fusion")
+    for i, (source, code) in enumerate(zip(listed, fusion.codes or repeat(None), strict=False), 1):
+        if source.mechanism != (fitted := mechanism_of(code)):
+            raise ValueError(
+                f"source {i} has the mechanism {source.mechanism!r}, but fusion was fitted for "
+                f"{fitted!r}; fit it with fit_codes for symbols, or use a Study"
+            )
+    return listed
+
+
+def listed_sources(sources: Sequence[Source], count: int, other: str) -> tuple[Source, ...]:
+    """As many sources as the ``other`` argument has."""
     listed = tuple(sources) if isinstance(sources, Iterable) else (None,)
     if not all(isinstance(source, Source) for source in listed):
         raise ValueError("sources must be a sequence of Source objects")
-    if len(listed) != fusion.count:
+    if len(listed) != count:
         raise ValueError(
-            f"sources has {len(listed)} items but fusion has {fusion.count}; they must match"
+            f"sources has {len(listed)} items but {other} has {count}; they must match"
         )
     return listed
 

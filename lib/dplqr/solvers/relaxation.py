@@ -13,7 +13,7 @@ from scipy.optimize import isotonic_regression
 
 from .._checks import Array
 from ..fusion.base import Minorant
-from ..source import MAX_EXPONENT, Curves
+from ..source import Curves
 
 
 class Relaxation(NamedTuple):
@@ -80,12 +80,13 @@ def polygon(curves: Curves, low: Array, high: Array, cells: int) -> tuple[Array,
     touch = np.clip(gamma + 2 * np.log(np.tan(np.minimum(angles, np.pi / 2))) / beta, low, high)
     touch[0], touch[-1] = low, high
     # Two neighbouring tangents cross no earlier than 1 / (2 + 2 β width) of the way. Up to there
-    # the later tangent is the lower one, so a corner on it lies under both.
+    # the later tangent is the lower one, so a corner on it lies under both. That is for Laplace
+    # noise. Of the other curves only convexity is used, so their corners stay at the start.
     widths = np.maximum(touch[1:] - touch[:-1], 0)
-    ahead = widths / (2 + 2 * beta * widths)
+    ahead = curves.laplace * widths / (2 + 2 * beta * widths)
     heights = curves.variances(touch)
     inner = heights[1:] + curves.declines(touch[1:]) * (widths - ahead)
-    inner = np.minimum(inner, curves.least * (1 + np.exp(MAX_EXPONENT)) ** 2)
+    inner = np.minimum(inner, curves.variances(np.full_like(beta, -np.inf)))
     corners = np.concatenate([touch[:1], touch[:-1] + ahead, touch[-1:]])
     variances = np.concatenate([heights[:1], inner, heights[-1:]])
     return corners.transpose(1, 2, 0).copy(), variances.transpose(1, 2, 0).copy()

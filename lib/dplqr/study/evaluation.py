@@ -1,6 +1,8 @@
 """What a plan really costs on test windows, and how sure one can be of the mean."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +10,9 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from ..plan import Plan
+from ..privacy.filters import Recent
 from ..privacy.noise import simulate_releases
+from ..privacy.symbols import SymbolCode
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,41 @@ def score(psi: ArrayLike, truth: ArrayLike, forecast: ArrayLike) -> Backtest:
     return Backtest(forecast, np.vecdot(miss @ psi, miss), np.linalg.norm(miss, axis=1))
 
 
+def simulated(
+    plan: Plan,
+    forecasts: Array,
+    prior: ArrayLike | None,
+    seed: int,
+    counts: Mapping[int, Recent] | None = None,
+) -> Any:
+    """What the sources would send, with seeded noise. ``counts`` have theirs already."""
+    low, high = (0, 1) if plan.bounds is None else plan.bounds
+    span = high - low
+    releases = span * simulate_releases(forecasts / span, plan.variances, seed)
+    if not plan.codes:
+        return releases
+    sent: list[Any] = list(releases)
+    for i, code in enumerate(plan.codes):
+        if isinstance(code, SymbolCode):
+            if prior is None:
+                raise ValueError("prior is missing; a symbol says how a forecast differs from it")
+            known = check.array("prior", prior, forecasts[i].shape)
+            sent[i] = code.simulate((forecasts[i] - low) / span, (known - low) / span, [seed, i])
+        elif code and not counts:
+            raise ValueError("a plan with a source of counts is tested by its Study")
+        elif code and counts:
+            sent[i] = counts[i]
+    return sent
+
+
+def within(clip: tuple[float, float] | None, forecast: Array) -> Array:
+    """The forecast, clipped if there are bounds."""
+    if clip is None:
+        return forecast
+    low, high = check.array("clip", clip, (2,))
+    return np.clip(forecast, low, check.number("the upper end of clip", high, least=low))
+
+
 def backtest(
     plan: Plan,
     psi: ArrayLike,
@@ -54,12 +93,7 @@ def backtest(
     check.instance("plan", plan, Plan)
     forecasts = check.array("forecasts", forecasts, (len(plan.sources), "N", len(plan.offset)))
     ranges = 1 if plan.bounds is None else plan.bounds[1] - plan.bounds[0]
-    fused = plan.combine(
-        ranges * simulate_releases(forecasts / ranges, plan.variances, seed), prior
-    )
-    if clip is not None:
-        low, high = check.array("clip", clip, (2,))
-        fused = np.clip(fused, low, check.number("the upper end of clip", high, least=low))
+    fused = within(clip, plan.combine(simulated(plan, forecasts, prior, seed), prior))
     psi = check.array("psi", psi, (len(plan.offset),) * 2)
     return score(psi / np.outer(ranges, ranges), truth, fused)
 

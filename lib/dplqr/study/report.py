@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..plan import Plan
+from ..plan import Plan, as_text
 
 #: A gain under this share of the free regret does not count: another free method might match it.
 MARGIN = 0.01
@@ -59,8 +59,7 @@ class Report:
             for x in self._parts()
             if len(x)
         )
-        # The classes keep MathJax from typesetting a name that holds dollar signs.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return as_text("".join(parts))
 
     def _parts(self) -> list[str | pd.DataFrame]:
         plan, stamps = self.first, self.stamps
@@ -81,7 +80,8 @@ class Report:
 
         parts: list[str | pd.DataFrame] = [
             f"Plan for a budget of {plan.budget:g} ({self.rule} rule, {plan.certificate})",
-            plan.table().rename_axis(None).map("{:z.2f}".format),
+            plan.table().rename_axis(None).map("{:z.2f}".format).replace("nan", "-"),
+            *(f"{name}: {text}" for name, text in zip(plan.names, plan.promises, strict=True)),
             f"Before the test, its expected regret was {_short(plan.expected_regret)}.",
             f"Further budget lowers that by {small(plan.marginal_value)} per unit.",
         ]

@@ -1,6 +1,7 @@
 """Following drift: refit the weights as the controller sees more releases and outcomes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +36,7 @@ def rolling_backtest(
     fusion: CorrelatedFusion | LinearFusion,
     plan: Plan,
     truth: ArrayLike,
-    releases: ArrayLike,
+    releases: Any,
     prior: ArrayLike | None = None,
     *,
     window: int,
@@ -50,7 +51,7 @@ def rolling_backtest(
         fusion: the fitted rule that made the plan.
         plan: its payments set the noise.
         truth: (N, d), one row per consecutive origin.
-        releases: (n, N, d) as the controller received them, noise included.
+        releases: N from each source, as the controller received them, noise included.
         prior: (N, d), if the rule was fitted with one.
         window: the most rows that a refit uses.
         every: the rows between refits.
@@ -71,7 +72,9 @@ def rolling_backtest(
     window, every = check.count("window", window, least=2), check.count("every", every)
     delay, rate = check.count("delay", delay), check.number("rate", rate, least=0, most=1)
     truth = check.array("truth", truth, ("N", len(fusion.psi)))
-    releases = check.array("releases", releases, (fusion.count, *truth.shape))
+    if isinstance(releases, list | tuple) and any(each is None for each in releases):
+        raise ValueError("releases must have N from every source; None is only for combine")
+    releases = check.array("releases", plan.read(releases), (fusion.count, *truth.shape))
     if prior is not None:
         prior = check.array("prior", prior, truth.shape)
     steps = (
@@ -84,10 +87,10 @@ def rolling_backtest(
     due = steps - (steps - steps[0]) % every  # when each row's weights were made
     for now in np.unique(due):
         ahead = slice(*due.searchsorted([now, now + every]))
-        current, modelled[ahead] = refit(
-            fusion, plan, truth, releases, prior, steps, now - delay, window, rate
-        )
-        fused[ahead] = current.combine(releases[:, ahead], None if prior is None else prior[ahead])
+        rule = refit(fusion, plan, truth, releases, prior, steps, now - delay, window, rate)
+        weights, modelled[ahead], _ = rule.evaluate(plan.variances)
+        current = plan.with_weights(rule, weights)
+        fused[ahead] = current.weigh(releases[:, ahead], None if prior is None else prior[ahead])
     scores = score(fusion.psi, truth, fused)
     optimism = track_record(
         scores.regret, modelled, steps.searchsorted(due - delay, "right"), window
@@ -105,8 +108,8 @@ def refit(
     last: float,
     window: int,
     rate: float,
-) -> tuple[Plan, float]:
-    """The plan with weights from the window that ends at step ``last``, and their regret."""
+) -> CorrelatedFusion | LinearFusion:
+    """The rule as it is after the window that ends at step ``last``."""
     seen = slice(*steps.searchsorted([last - window, last], "right"))
     if seen.stop - seen.start > 1:
         known = prior[seen] if prior is not None and fusion.moments.has_prior else None
@@ -114,7 +117,5 @@ def refit(
         moments = fusion.moments.updated(
             truth[seen], releases[:, seen], plan.variances, known, share
         )
-        fusion = type(fusion)(fusion.psi, moments)
-    weights, regret, _ = fusion.evaluate(plan.variances)
-    offset, prior_weights = fusion.completion(weights)
-    return replace(plan, weights=weights, offset=offset, prior_weights=prior_weights), float(regret)
+        return type(fusion)(fusion.psi, moments)
+    return fusion

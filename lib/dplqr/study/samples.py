@@ -16,6 +16,7 @@ from ..forecasting.steps import seasons
 from ..forecasting.windows import Scaling, futures, rolling_seasonal_mean, seasonal_mean
 from ..lqr import LQR
 from ..source import Source
+from .events import Counts, Events
 from .split import MIN_WINDOWS, Splitter, boundaries
 from .trial import Part
 from .vendors import Forecasts, Offers, fitted, forecaster, released
@@ -31,6 +32,7 @@ class Samples:
         free: (N, d) forecasts of the test windows that use no release, by name.
         forecaster: the one called "free", as the end of the series leaves it.
         outlook: its forecast for a season and a horizon past that end, in real units.
+        counts: what the sources of counts know, if there are any. Their forecasts are blank.
     """
 
     calibration: Part
@@ -38,6 +40,7 @@ class Samples:
     free: dict[str, Array]
     forecaster: FreeForecaster
     outlook: pd.DataFrame
+    counts: Counts | None = None
 
 
 def prepare(
@@ -64,11 +67,13 @@ def prepare(
     makers: list[Any] = []
     for label, (source, kind) in zip(labels, vendors, strict=True):
         with check.located(label):
-            if isinstance(kind, pd.DataFrame):
+            if source.mechanism == "counts":
+                makers.append(Events(kind, frame, timing))
+            elif isinstance(kind, pd.DataFrame):
                 makers.append(Offers(kind, frame, scaling, T))
             else:
                 makers.append(forecaster(kind, source.window, seed))
-    windows = [maker.window for maker in makers if not isinstance(maker, Offers)]
+    windows = [maker.window for maker in makers if not isinstance(maker, Offers | Events)]
     # The controller's own look-back does not depend on the vendors.
     own = max(min(own_window(p), split // (10 * p)), 1)
     history = max([own, *windows])
@@ -85,12 +90,17 @@ def prepare(
     forecasts: list[tuple[str, Forecasts]] = []
     for label, maker in zip(labels, makers, strict=True):
         with check.located(label):
-            ready = maker if isinstance(maker, Offers) else fitted(maker, series, fitting, T)
-            forecasts.append((label, ready))
+            ready = isinstance(maker, Offers | Events)
+            forecasts.append((label, maker if ready else fitted(maker, series, fitting, T)))
     (before, first), (during, second) = (released(*each, forecasts) for each in origins.items())
 
     both = np.concatenate([before, during])
-    priors, learnt, outlook = follow(frame, scaling, system.regret_matrix, timing, both)
+    events = {i: maker for i, maker in enumerate(makers) if isinstance(maker, Events)}
+    steps = np.arange(length - T + 1) if events else both  # counts are set against every step's
+    priors, learnt, outlook = follow(frame, scaling, system.regret_matrix, timing, steps)
+    counts = None
+    if events:
+        counts, priors = Counts(events, frame, learnt, priors, before, split), priors[both]
     means = seasonal_mean(series[:known], 1, length)
     # The season is stretched, so that no mean takes in a step that is not yet seen.
     seasonal = rolling_seasonal_mean(series, timing.back(timing.season))
@@ -110,6 +120,7 @@ def prepare(
         free,
         learnt,
         pd.DataFrame(scaling.undo(outlook), ahead, frame.columns),
+        counts,
     )
 
 

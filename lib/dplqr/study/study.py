@@ -14,8 +14,10 @@ from ..forecasting.frames import regular
 from ..fusion.base import Fusion
 from ..fusion.rules import RULES, fit_rule
 from ..lqr import LQR
-from ..solvers.allocation import MAX_BUDGET, allocate, sweep
+from ..plan import Plan
+from ..solvers.allocation import MAX_BUDGET, allocate, listed_sources, sweep
 from ..solvers.budgets import best_budget
+from ..solvers.codes import fit_codes
 from ..source import Source
 from .evaluation import mean_interval, score
 from .report import MARGIN, Report
@@ -37,6 +39,7 @@ class Study:
         vendors: pairs of a :class:`Source` and its forecasts. These are a DataFrame of past
             forecasts, with ``issued`` and ``target`` times and the series' columns; or a
             :class:`Forecaster`; or ``"linear"`` or a network's name, to look ``window`` steps back.
+            A source of counts gives a DataFrame of its exact counts, laid out like the series.
         test: the time at which the test starts, in the series' zone, or its share of the series.
         calibration: the time from which the sources' errors are measured, or that part's share of
             the steps before the test. Forecasters learn on the steps before it.
@@ -87,17 +90,14 @@ class Study:
         window = max(int(fit.origins[-1] - fit.origins[0]) // 3, 2)
         every = max(window // 14, len(vendors) * len(psi))
         self.refits = Refits(window, every, system.horizon + delay)
-        self._fitted: dict[str, Fusion] = {}
+        self._fitted: dict[Any, Fusion] = {}
 
-    def fusion(self, rule: str = "linear") -> Fusion:
-        """The ``"linear"``, ``"correlated"`` or ``"paper"`` rule, from the calibration part."""
-        check.choice("rule", rule, RULES)
-        if rule not in self._fitted:
-            psi, fit = self.system.regret_matrix, self.samples.calibration
-            self._fitted[rule] = fit_rule(
-                rule, psi, fit.truth, fit.forecasts, fit.prior, keep_prior=True
-            )
-        return self._fitted[rule]
+    def fusion(self, rule: str = "linear", budget: float | None = None) -> Fusion:
+        """The ``"linear"``, ``"correlated"`` or ``"paper"`` rule, from the calibration part.
+
+        Symbols and counts need the linear rule, and the ``budget`` that their codes are for.
+        """
+        return self._fusion(rule, self.sources, budget)
 
     def trials(
         self,
@@ -107,6 +107,7 @@ class Study:
         refit: bool = True,
         clip: tuple[float, float] | None = None,
         sources: Sequence[Source] | None = None,
+        seed: int | None = None,
     ) -> list[Trial]:
         """Test a rule's best plan at each budget. All meet the same noise draws.
 
@@ -115,11 +116,18 @@ class Study:
             rule: as for :meth:`fusion`.
             refit: whether the weights follow the test. The paper's rule never does.
             clip: bounds on the combined forecast, for weights that stay fixed.
-            sources: other privacy curves for the same forecasts.
+            sources: other privacy curves, or symbols in place of Laplace noise, for the same data.
+            seed: for other noise draws in the test than the study's.
         """
-        fusion, refits = self.fusion(rule), self.refits if refit else None
-        plans = sweep(fusion, self.sources if sources is None else sources, budgets)
-        return [try_plan(fusion, p, self.samples.test, refits, self.seed, clip) for p in plans]
+        sources = self.sources if sources is None else self._checked(sources)
+        if all(source.mechanism == "laplace" for source in sources):
+            fusion = self._fusion(rule, sources)
+            pairs = [(fusion, plan) for plan in sweep(fusion, sources, budgets)]
+        else:
+            budgets = check.nonnegative("budgets", budgets, ("count",))
+            fitted = [(self._fusion(rule, sources, budget), budget) for budget in budgets]
+            pairs = [(fusion, allocate(fusion, sources, budget)) for fusion, budget in fitted]
+        return [self._tried(*pair, refit, clip, seed) for pair in pairs]
 
     def interval(self, values: ArrayLike) -> tuple[float, float, float]:
         """The mean of one value per test window, and the ends of its 95% interval.
@@ -154,17 +162,18 @@ class Study:
         """
         budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
         price = None if price is None else check.number("price", price, above=0)
-        fusion, papers, sources = self.fusion(rule), self.fusion("paper"), self.sources
+        sources = self.sources
+        fusion, unpaid = (self._fusion(rule, sources, x, time_limit) for x in (budget, 0.0))
         plans = {
-            "plan": (fusion, allocate(fusion, sources, budget, gap=gap, time_limit=time_limit)),
-            "acs": (papers, allocate(papers, sources, budget, "acs", time_limit=time_limit)),
-            "uniform": (papers, allocate(papers, sources, budget, "uniform")),
-            "paying nothing": (fusion, allocate(fusion, sources, 0)),
+            "plan": (fusion, allocate(fusion, sources, budget, gap=gap, time_limit=time_limit))
         }
-        trials = {
-            name: try_plan(*each, self.samples.test, self.refits, self.seed)
-            for name, each in plans.items()
-        }
+        if self.samples.counts is None:  # the paper's method, keeping the same promises
+            plain = [replace(source, mechanism="laplace") for source in sources]
+            papers = self._fusion("paper", plain)
+            plans["acs"] = papers, allocate(papers, plain, budget, "acs", time_limit=time_limit)
+            plans["uniform"] = papers, allocate(papers, plain, budget, "uniform")
+        plans["paying nothing"] = unpaid, allocate(unpaid, sources, 0)
+        trials = {name: self._tried(*each) for name, each in plans.items()}
         regrets = {name: trial.regret for name, trial in trials.items()} | self.free
         expected = {name: trial.predicted.mean() for name, trial in trials.items()}
         expected["free"] = self._expected_of_free()
@@ -197,6 +206,52 @@ class Study:
             verdict=self._verdict(regrets, budget, price),
             best=best_budget(fusion, sources, price, time_limit=time_limit) if price else None,
         )
+
+    def _checked(self, sources: Sequence[Source]) -> tuple[Source, ...]:
+        sources = listed_sources(sources, len(self.sources), "the study")
+        for new, old in zip(sources, self.sources, strict=True):
+            if (new.mechanism == "counts") != (old.mechanism == "counts"):
+                raise ValueError("sources must send counts where the study's do, and nowhere else")
+        return sources
+
+    def _fusion(
+        self,
+        rule: str,
+        sources: Sequence[Source],
+        budget: float | None = None,
+        time_limit: float | None = None,
+    ) -> Fusion:
+        check.choice("rule", rule, RULES)
+        psi, (_, truth, forecasts, prior) = self.system.regret_matrix, self.samples.calibration
+        if all(source.mechanism == "laplace" for source in sources):
+            if rule not in self._fitted:
+                self._fitted[rule] = fit_rule(rule, psi, truth, forecasts, prior, keep_prior=True)
+            return self._fitted[rule]
+        if rule != "linear":
+            raise ValueError(f"symbols and counts need the linear rule, not {rule!r}")
+        budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
+        if (key := (*sources, budget)) not in self._fitted:
+            counts = self.samples.counts
+            self._fitted[key] = fit_codes(
+                *(psi, truth, forecasts, np.asarray(prior), sources, budget),
+                keep_prior=True,
+                time_limit=time_limit,
+                counted=counts.fitted(psi, sources, budget, self.seed) if counts else None,
+            )
+        return self._fitted[key]
+
+    def _tried(
+        self,
+        fusion: Fusion,
+        plan: Plan,
+        refit: bool = True,
+        clip: tuple[float, float] | None = None,
+        seed: int | None = None,
+    ) -> Trial:
+        test, counts = self.samples.test, self.samples.counts
+        seed = self.seed if seed is None else check.count("seed", seed, least=0)
+        sent = counts.sent(plan, test.origins, self.seed, seed) if counts else None
+        return try_plan(fusion, plan, test, self.refits if refit else None, seed, clip, sent)
 
     def _expected_of_free(self) -> float:
         fit, regret = self.samples.calibration, self.free["free"]

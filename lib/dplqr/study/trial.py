@@ -1,6 +1,7 @@
 """One plan on the test windows, run as a controller would run it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,15 @@ from ..fusion.base import Fusion
 from ..fusion.correlated import CorrelatedFusion
 from ..fusion.linear import LinearFusion
 from ..plan import Plan
-from ..privacy.noise import simulate_releases
-from .evaluation import backtest, score
+from ..privacy.filters import Recent
+from .evaluation import score, simulated, within
 from .record import track_record
 from .rolling import refit, rolling_backtest
 from .split import MIN_WINDOWS
+
+#: Symbols and counts have few weights, which a bad day should not overrule. They are trusted in
+#: full until their record falls to this share of what was expected.
+PATIENCE = 0.25
 
 
 class Part(NamedTuple):
@@ -64,32 +69,32 @@ def try_plan(
     refits: Refits | None,
     seed: int,
     clip: tuple[float, float] | None = None,
+    counts: Mapping[int, Recent] | None = None,
 ) -> Trial:
     """Draw the plan's noise, and combine. The paper's rule is never refitted."""
     origins, truth, forecasts, prior = test
+    releases = simulated(plan, forecasts, prior, seed, counts)
     if refits is None or not isinstance(fusion, CorrelatedFusion | LinearFusion):
-        fixed = backtest(plan, fusion.psi, truth, forecasts, prior, seed=seed, clip=clip)
+        fixed = score(fusion.psi, truth, within(clip, plan.combine(releases, prior)))
         expected = np.full(len(truth), plan.expected_regret)
         return Trial(plan, plan, fixed.forecast, fixed.regret, expected, expected)
     if clip is not None:
         raise ValueError("clip needs weights that stay fixed; turn the refits off")
 
-    sample = fusion, plan, truth, simulate_releases(forecasts, plan.variances, seed), prior
-    rolling = rolling_backtest(*sample, **refits._asdict(), origins=origins)
-    latest, _ = refit(*sample, origins, origins[-1], refits.window, refits.rate)
-    forecast = rolling.forecast
-    if prior is not None and latest.prior_weights is not None:
+    rolling = rolling_backtest(
+        fusion, plan, truth, releases, prior, **refits._asdict(), origins=origins
+    )
+    forecast, last = rolling.forecast, 1.0
+    if prior is not None and plan.prior_weights is not None:
         # Move from the prior only as far as such moves have lately paid: a regression through 0.
         move = forecast - prior
         paid, size = (np.vecdot(move @ fusion.psi, x) for x in (truth - prior, move))
-        trust = np.clip(_record(paid, size, origins, refits), 0, 1)
-        forecast, last = prior + trust[:-1, None] * move, trust[-1]
-        latest = replace(
-            latest,
-            weights=last * latest.weights,
-            offset=last * latest.offset,
-            prior_weights=last * latest.prior_weights + (1 - last) * np.eye(len(fusion.psi)),
-        )
+        enough = PATIENCE if plan.codes and all(plan.codes) else 1
+        trust = np.clip(_record(paid, size, origins, refits) / enough, 0, 1)
+        forecast, last = prior + trust[:-1, None] * move, float(trust[-1])
+    seen = truth, plan.read(releases), prior, origins, origins[-1]
+    rule = refit(fusion, plan, *seen, refits.window, refits.rate)
+    latest = plan.with_weights(rule, rule.evaluate(plan.variances).weights, last)
     regret = score(fusion.psi, truth, forecast).regret
     predicted = corrected(rolling.modelled, regret, origins, refits)
     return Trial(plan, latest, forecast, regret, rolling.modelled, predicted)

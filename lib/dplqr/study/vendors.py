@@ -10,10 +10,11 @@ import pandas as pd
 
 from .. import _checks as check
 from .._checks import Array
-from ..forecasting.frames import numbers, plain, zoned
+from ..forecasting.frames import chosen, numbers, plain, zoned
 from ..forecasting.networks import ARCHITECTURES, NetworkForecaster
 from ..forecasting.regression import Forecaster, LinearForecaster
 from ..forecasting.windows import Origins, Scaling, futures, pasts
+from .events import Events
 from .split import keep
 
 Forecasts = Callable[[Origins], Array]
@@ -48,7 +49,7 @@ def released(
 ) -> tuple[Origins, Array]:
     """The origins that every vendor covers, and the forecasts there, clipped as a release is."""
     for label, vendor in vendors:
-        if isinstance(vendor, Offers):
+        if isinstance(vendor, Offers | Events):
             whole = np.isfinite(vendor(origins).sum(axis=1))
             origins = keep(name, origins, whole, label, vendor.diagnosis(origins))
     forecasts = np.array([vendor(origins) for _, vendor in vendors])
@@ -89,10 +90,7 @@ class Offers:
             note = f"{name}: took {table.columns[0]!r} as forecasts of {frame.columns[0]!r}"
             warnings.warn(note, stacklevel=2)
             table.columns = frame.columns
-        if absent := [column for column in frame.columns if column not in table.columns]:
-            present = ", ".join(map(repr, table.columns))
-            raise ValueError(f"{name} has no series {absent[0]!r}; it has {present}")
-        values = scaling.apply(numbers(name, table[list(frame.columns)]).to_numpy())
+        values = scaling.apply(numbers(name, chosen(name, table, list(frame.columns))).to_numpy())
         offers["row"] = np.where(np.isfinite(values).all(axis=1), np.arange(len(table)), np.nan)
         self._offers = offers.sort_values(times).dropna().astype({"row": int})
         self._horizon, self._stamps = horizon, pd.DatetimeIndex(frame.index).as_unit("us")

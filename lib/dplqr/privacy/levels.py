@@ -1,0 +1,63 @@
+"""A quantiser whose symbol will be randomised: Lloyd's algorithm, with the channel in the loop."""
+
+import numpy as np
+
+from .._checks import Array
+
+#: The numbers of levels that are tried.
+SIZES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64)
+#: A larger code must save this much more than a smaller one.
+MARGIN = 1.005
+
+
+def nearest(z: Array, levels: Array) -> np.ndarray:
+    """The position of the level, of (m, k), that is closest to each (..., k) point."""
+    centre = levels.mean(axis=0)
+    levels = levels - centre
+    return np.argmin(np.vecdot(levels, levels) - 2 * (z - centre) @ levels.T, axis=-1)
+
+
+def lloyd(z: Array, m: int, u: float) -> tuple[float, Array]:
+    """The regret that m levels save on (N, k) points, and the (m, k) levels.
+
+    A level is the mean of z given that its symbol was *reported*. Reports are true or random, so
+    that is its cell's mean drawn towards the overall mean, by ``u`` against the cell's share.
+    """
+    mean = z.mean(axis=0)
+    z, cells = z - mean, _halved(z, m)
+    for _ in range(100):
+        shares = np.bincount(cells, minlength=m) / len(z)
+        sums = np.transpose([np.bincount(cells, column, m) for column in z.T]) / len(z)
+        levels, before = sums / (shares + u)[:, None], cells
+        if np.array_equal(cells := nearest(z, levels), before):
+            break
+    saved = (shares + u) @ np.vecdot(levels, levels) / (1 + m * u)
+    return float(saved), mean + levels
+
+
+def best_levels(z: Array, u: float) -> Array:
+    """The levels that save most, in the first column of z or in its first few."""
+    z = z[:: 1 + len(z) // 5000]
+    best = lloyd(z[:, :1], 2, u)
+    for k in range(1, z.shape[1] + 1):
+        peak = 0.0
+        for m in (m for m in SIZES if k < m <= len(z) / 10):
+            saved, levels = lloyd(z[:, :k], m, u)
+            if saved > MARGIN * best[0]:
+                best = saved, levels
+            if saved < 0.97 * (peak := max(peak, saved)):
+                break
+    return best[1][np.argsort(best[1][:, 0], kind="stable")]
+
+
+def _halved(z: Array, m: int) -> np.ndarray:
+    """A first m cells: cut the one with the most squared error along one axis at its mean."""
+    cells, errors = np.zeros(len(z), int), np.zeros((m, z.shape[1]))
+    errors[0] = z.var(axis=0) * len(z)
+    for new in range(1, m):
+        old, axis = np.unravel_index(errors.argmax(), errors.shape)
+        cells[(cells == old) & (z[:, axis] > z[cells == old, axis].mean())] = new
+        for cell in (old, new):
+            inside = z[cells == cell]
+            errors[cell] = inside.var(axis=0) * len(inside) if len(inside) else -1
+    return cells

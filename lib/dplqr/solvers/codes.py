@@ -1,0 +1,115 @@
+"""Codebooks that suit the payments, and the linear rule for sources that use them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Array
+from ..fusion.base import checked_psi
+from ..fusion.linear import LinearFusion
+from ..fusion.moments import Moments, checked_cases
+from ..fusion.ridges import validated
+from ..plan import Plan
+from ..privacy.filters import CountFilter
+from ..privacy.messages import padded
+from ..privacy.symbols import SymbolCode
+from ..source import Source
+from .allocation import MAX_BUDGET, allocate, listed_sources
+
+
+class Counted(NamedTuple):
+    """A source of counts: its filter, the (N, k) numbers read by it, and their noise variance."""
+
+    code: CountFilter
+    numbers: Array
+    variance: float
+
+
+def fit_codes(
+    psi: ArrayLike,
+    truth: ArrayLike,
+    forecasts: ArrayLike,
+    prior: ArrayLike,
+    sources: Sequence[Source],
+    budget: float,
+    *,
+    directions: int = 3,
+    in_turn: bool = True,
+    keep_prior: bool = False,
+    time_limit: float | None = None,
+    counted: Mapping[int, Counted] | None = None,
+) -> LinearFusion:
+    """The linear rule for sources of which some send symbols. Pass it to :func:`allocate`.
+
+    The best codebook depends on the payment, and the payment on the codebook. So codebooks are
+    fitted for an equal split of the budget, and for each source having all of it. Each set is
+    fitted again for the payments that it leads to, and the best of the four is kept. That search
+    is not certified. The payments for the codebooks that it finds are.
+
+    Args:
+        psi: (d, d) the regret matrix.
+        truth: (N, d), in order of time.
+        forecasts: (n, N, d) noise-free.
+        prior: (N, d) a forecast that the sources know too.
+        sources: each with its ``mechanism``.
+        budget: the total that the codebooks are for.
+        directions: as for :meth:`SymbolCode.fit`.
+        in_turn: whether a source may describe what those with a larger ε leave unknown.
+        keep_prior: as for :meth:`LinearFusion.fit`.
+        time_limit: seconds for the searches for payments, together.
+        counted: what a :class:`Study` has read from each source of counts, by position.
+    """
+    psi, counted = checked_psi(psi), counted or {}
+    truth, forecasts, _ = checked_cases(
+        check.array("truth", truth, ("N", len(psi))), forecasts, None
+    )
+    known = check.array("prior", prior, truth.shape)
+    sources = listed_sources(sources, len(forecasts), "forecasts")
+    budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
+    limit = None if time_limit is None else check.number("time_limit", time_limit, least=0) / 4
+    kinds = np.array([source.mechanism for source in sources])
+    if set(np.flatnonzero(kinds == "counts")) != set(counted):
+        raise ValueError("a source of counts needs its time stamps; give it to a Study")
+    n, d = len(sources), len(psi)
+    coded = tuple(np.flatnonzero(kinds != "laplace").tolist())
+    codes: list[SymbolCode | CountFilter | None] = [None] * n
+    numbers, variances = forecasts.copy(), np.zeros(n)
+    for i, each in counted.items():
+        codes[i], numbers[i], variances[i] = each.code, padded(each.numbers, d), each.variance
+    if counted:
+        # The filter has learnt from a longer past than this sample. So the sample is made to agree
+        # with it on what the counts' sum says, and is left to tell how the sources differ.
+        total = np.sum([each.numbers - each.numbers.mean(axis=0) for each in counted.values()], 0)
+        truth = truth + total @ (each.code.face_value - np.linalg.lstsq(total, truth - known)[0])
+
+    def fitted(payments: Array, left: Array, in_turn: bool) -> LinearFusion:
+        """``left`` is the truth, less what the sources without symbols add to the prior."""
+        senders = np.flatnonzero(kinds == "symbol")
+        epsilons = {i: sources[i].epsilon(payments[i]) / sources[i].shares() for i in senders}
+        for i in sorted(senders, key=lambda i: -epsilons[i]):
+            code, true = SymbolCode.tried(psi, left, forecasts[i], known, epsilons[i], directions)
+            codes[i], numbers[i] = code, padded(code.values[true], d)
+            if in_turn:
+                left = left - (code.probabilities @ code.estimate(range(len(code.levels))))[true]
+
+        def build(moments: Moments) -> LinearFusion:
+            moments = replace(moments, pooled=tuple(counted))
+            return LinearFusion(psi, moments, tuple(codes) if coded else None)
+
+        return build(validated(build, truth, numbers, known, keep_prior, coded, variances))
+
+    if "symbol" not in kinds:
+        return fitted(np.zeros(n), truth, False)
+    tried: list[tuple[Plan, LinearFusion]] = []
+    for start in sorted({budget / n, budget}):
+        fusion = fitted(np.full(n, start), truth, False)
+        tried.append((plan := allocate(fusion, sources, budget, "global", 1e-3, limit), fusion))
+        news = numbers - (kinds == "laplace")[:, None, None] * known
+        others = np.sum((news @ plan.weights.mT)[kinds != "symbol"], axis=0)
+        fusion = fitted(plan.incentives, truth - in_turn * others, in_turn)
+        tried.append((allocate(fusion, sources, budget, "global", 1e-3, limit), fusion))
+    return min(tried, key=lambda pair: pair[0].expected_regret)[1]
