@@ -15,10 +15,9 @@ from .fusion.base import Fusion
 from .fusion.rules import describe, rebuild
 from .output.files import write_files
 from .output.plan_file import plan_bytes, read_plan
-from .privacy import laplace, messages
-from .privacy.counts import release_counts
+from .privacy.exchange import Codes, Exchange, missing, recent
 from .privacy.filters import CountFilter
-from .privacy.messages import Codes
+from .privacy.promises import promise, release_epsilon
 from .source import Curves, Source
 
 if TYPE_CHECKING:
@@ -98,7 +97,7 @@ class Plan:
     def epsilon_per_release(self) -> Array:
         """(n,) the ε of a whole release, as :meth:`release` makes it; inf for counts."""
         pairs = zip(self.sources, self.epsilons, strict=True)
-        return np.array([messages.release_epsilon(*pair, len(self.offset)) for pair in pairs])
+        return np.array([release_epsilon(*pair, len(self.offset)) for pair in pairs])
 
     @property
     def epsilon_per_record(self) -> Array:
@@ -116,7 +115,7 @@ class Plan:
     def promises(self) -> list[str]:
         """For each source, what its ε protects, in words."""
         pairs = zip(self.sources, self.epsilons, strict=True)
-        return [messages.promise(*pair, len(self.offset)) for pair in pairs]
+        return [promise(*pair, len(self.offset)) for pair in pairs]
 
     @property
     def variances(self) -> Array:
@@ -151,42 +150,12 @@ class Plan:
             A noisy (d,) forecast, a symbol, or noisy counts in the shape given. The source must
             keep those, and send the same ones if it is asked again.
         """
-        i = self._position(source)
-        code, sender = self._codes[i], self.sources[i]
-        if isinstance(code, CountFilter):
-            return release_counts(values, self.epsilons[i], sender.per_person)
-        values, (low, span) = self._vectors("values", values), self._scale
-        if code is None:
-            bounds = low, low + sender.sensitivity * span
-            rows = np.atleast_2d(values)
-            sent = [laplace.release(x, self.epsilon_per_release[i], bounds, shares=1) for x in rows]
-            return np.reshape(sent, values.shape)
-        if prior is None:
-            raise ValueError("prior is missing; a symbol says how a forecast differs from it")
-        if self.bounds is not None:
-            values = laplace.clipped(values, *self.bounds)
-        return code.release((values - low) / span, (self._vectors("prior", prior) - low) / span)
+        i = self._exchange.position(source)
+        return self._exchange.send(i, self.sources[i], self.epsilons[i], values, prior)
 
     def read(self, releases: Any) -> Array:
         """The (n, d) or (n, N, d) scaled numbers that the weights are for; zero where missing."""
-        (n, d), (low, span) = self.weights.shape[:2], self._scale
-        if not self.codes and not any(_missing(releases)):
-            releases = check.array("releases", releases)
-            shape = (n, d) if releases.ndim < 3 else (n, "N", d)
-            return (check.array("releases", releases, shape) - low) / span
-        if check.shape_of(releases)[:1] != (n,):
-            raise ValueError(f"releases must be a list of {n}, with None for any that is missing")
-        numbers = {}
-        for i, (code, sent) in enumerate(zip(self._codes, releases, strict=True)):
-            with check.located(f"the release of {self.names[i]!r}"):
-                if sent is not None and code:
-                    numbers[i] = messages.read(code, sent, d)
-                elif sent is not None:
-                    numbers[i] = (self._vectors("it", sent) - low) / span
-        if len(shapes := {each.shape for each in numbers.values()} or {(d,)}) > 1:
-            raise ValueError("releases must hold the same number of forecasts from each source")
-        blank = np.zeros(shapes.pop())
-        return np.array([numbers.get(i, blank) for i in range(n)])
+        return self._exchange.read(releases)
 
     def combine(self, releases: Any, prior: ArrayLike | None = None) -> Array:
         """Fuse one release from each source into a (d,) forecast, or N from each into (N, d).
@@ -196,16 +165,13 @@ class Plan:
         ``prior`` has the result's shape. It is required if the rule was fitted with one, and has
         no effect otherwise. Counts need :meth:`forecast`.
         """
-        numbers, (low, span) = self.read(releases), self._scale
-        plan = self._without(missing) if any(missing := _missing(releases)) else self
-        if self.prior_weights is None:
-            return low + span * plan.weigh(numbers, None)
-        if prior is None:
-            raise ValueError("prior is missing; this plan was fitted with a prior forecast")
-        prior = self._vectors("prior", prior)
-        if not missing or not all(missing):
-            check.array("prior", prior, numbers.shape[1:])
-        return low + span * plan.weigh(numbers, (prior - low) / span)
+        numbers, absent, known = self.read(releases), missing(releases), None
+        if prior is not None and self.prior_weights is not None:
+            known = self._exchange.scaled("prior", prior)
+            if not (absent and all(absent)):
+                known = check.array("prior", known, numbers.shape[1:])
+        low, span = self._exchange.scale
+        return low + span * (self._without(absent) if any(absent) else self).weigh(numbers, known)
 
     def weigh(self, numbers: Array, prior: Array | None) -> Array:
         """The scaled forecast, from what :meth:`read` gave and the scaled prior."""
@@ -237,8 +203,8 @@ class Plan:
         if filters and check.shape_of(releases)[:1] == (len(self.sources),):
             releases = list(releases)
             for i in (i for i in filters if releases[i] is not None):
-                with check.located(f"the release of {self.names[i]!r}"):
-                    releases[i] = messages.recent(releases[i], expected, result, phase)
+                with check.located(f"releases, from {self.names[i]!r}"):
+                    releases[i] = recent(releases[i], expected, result, phase)
         fused = self.combine(releases, result.to_numpy().ravel())
         result.iloc[:] = check.array("each release", fused, self.offset.shape).reshape(result.shape)
         return result
@@ -301,45 +267,24 @@ class Plan:
         return self.codes or (None,) * len(self.sources)
 
     @property
-    def _scale(self) -> tuple[Any, Any]:
-        return (0, 1) if self.bounds is None else (self.bounds[0], self.bounds[1] - self.bounds[0])
+    def _exchange(self) -> Exchange:
+        return Exchange(self.names, self._codes, len(self.offset), self.bounds, self.columns)
 
-    def _position(self, source: int | str) -> int:
-        if not isinstance(source, str):
-            check.number("source", check.count("source", source, 0), most=len(self.sources) - 1)
-            return source
-        check.choice("source", source, self.names)
-        if self.names.count(source) > 1:
-            raise ValueError(f"two sources are called {source!r}; give a position")
-        return self.names.index(source)
-
-    def _vectors(self, name: str, values: Any) -> Array:
-        """A (d,) forecast or (N, d) of them. A table of T steps is one forecast."""
-        d, columns = len(self.offset), list(self.columns or ())
-        if columns and hasattr(values, "columns") and len(values.columns) != d:
-            from .forecasting.frames import chosen
-
-            values = chosen(name, values, columns).sort_index()
-        array = check.array(name, values)
-        if columns and array.shape == (d // len(columns), len(columns)):
-            return array.ravel()
-        return check.array(name, array, (d,) if array.ndim < 2 else ("N", d))
-
-    def _without(self, missing: list[bool]) -> "Plan":
+    def _without(self, absent: list[bool]) -> "Plan":
         """A release that did not come is one with boundless noise."""
         if self.model is None:
             raise ValueError(
                 "this plan cannot re-weigh for a missing release, as it does not carry its fusion "
                 "rule; make a new plan with one of the library's rules"
             )
-        if all(missing) and self.weights.ndim == 2:
+        if all(absent) and self.weights.ndim == 2:
             raise ValueError("every release is missing, and only the linear rule has a prior")
         fusion = rebuild(self.model)
         if self.method == "uniform":
-            weights = fusion.equal_weights() * len(missing) / (missing.count(False) or 1)
+            weights = fusion.equal_weights() * len(absent) / (absent.count(False) or 1)
         else:
-            weights = fusion.evaluate(np.where(missing, 1e120, self.variances)).weights
-        weights[missing] = 0
+            weights = fusion.evaluate(np.where(absent, 1e120, self.variances)).weights
+        weights[absent] = 0
         return self.with_weights(fusion, weights, self.trust)
 
     def __repr__(self) -> str:
@@ -361,7 +306,3 @@ class Plan:
 def as_text(html: str) -> str:
     """HTML in which MathJax does not typeset a name that holds dollar signs."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
-
-
-def _missing(releases: Any) -> list[bool]:
-    return [each is None for each in releases] if isinstance(releases, list | tuple) else []

@@ -10,8 +10,8 @@ from .. import _checks as check
 from .._checks import Array
 from ..forecasting.knowledge import MAX_STEPS
 from ..fusion.rules import RULES
+from ..privacy.exchange import Codes, codes_for
 from ..privacy.filters import CountFilter
-from ..privacy.messages import Codes, codes_for
 from ..privacy.symbols import SymbolCode
 from ..source import Source
 

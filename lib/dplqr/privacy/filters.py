@@ -66,7 +66,7 @@ class CountFilter:
         return inputs.reshape(*inputs.shape[:-3], -1)
 
     def covariance(self, recent: Recent) -> Array:
-        """(F, F) of the inputs' noise, averaged over the origins, for variance one on each count."""
+        """(F, F) of the inputs' noise, over the origins, for variance one on each count."""
         gains = self._gains(recent) / np.sqrt(np.diff(self._edges))[:, None]
         N, waves = gains.shape[:2]
         gains = gains.reshape(N, -1)

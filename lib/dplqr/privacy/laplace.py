@@ -59,7 +59,7 @@ def release(
     return result
 
 
-def clipped(forecast: Array, lower: Array, upper: Array) -> Array:
+def clipped(forecast: Array, lower: Array | float, upper: Array | float) -> Array:
     """The forecast within its bounds, with a warning if that changes most of it."""
     inside = np.asarray(np.clip(forecast, lower, upper))
     if (share := np.mean(inside != forecast)) > 0.5:

@@ -36,18 +36,24 @@ def lloyd(z: Array, m: int, u: float) -> tuple[float, Array]:
 
 
 def best_levels(z: Array, u: float) -> Array:
-    """The levels that save most, in the first column of z or in its first few."""
-    z = z[:: 1 + len(z) // 5000]
+    """The levels that save most, in the first column of z or in its first few.
+
+    Surprises to come may go the other way, or be larger than any so far. So the levels are fitted
+    to z together with its mirror image, and to both again at one and a half times the size.
+    """
+    mean, most = z.mean(axis=0), len(z) / 10
+    z = np.concatenate([size * (z[:: 1 + len(z) // 1500] - mean) for size in (1, -1, 1.5, -1.5)])
     best = lloyd(z[:, :1], 2, u)
     for k in range(1, z.shape[1] + 1):
         peak = 0.0
-        for m in (m for m in SIZES if k < m <= len(z) / 10):
+        for m in (m for m in SIZES if k < m <= most):
             saved, levels = lloyd(z[:, :k], m, u)
             if saved > MARGIN * best[0]:
                 best = saved, levels
             if saved < 0.97 * (peak := max(peak, saved)):
                 break
-    return best[1][np.argsort(best[1][:, 0], kind="stable")]
+    levels = best[1][np.argsort(best[1][:, 0], kind="stable")]
+    return levels + mean[: levels.shape[1]]
 
 
 def _halved(z: Array, m: int) -> np.ndarray:

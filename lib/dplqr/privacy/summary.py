@@ -24,13 +24,13 @@ class Summary:
         encoder: (F, k).
         lift: (k, d).
         unseen: (FOLDS, F, k) the encoder as it is without each part of the sample.
-        savings: (k,) the regret that each number saved on the parts that were left out.
+        slopes: (k,) how much of each number came true on the parts that were left out.
     """
 
     encoder: Array
     lift: Array
     unseen: Array
-    savings: Array
+    slopes: Array
 
     @classmethod
     def fit(cls, psi: Array, inputs: Array, surprise: Array, most: int, least: float) -> Self:
@@ -41,7 +41,7 @@ class Summary:
         spread = inputs.std(axis=0)
         spread[spread <= 1e-12 * np.abs(inputs).max(axis=0)] = np.inf
         x, y = (inputs - inputs.mean(axis=0)) / spread, surprise - surprise.mean(axis=0)
-        root, folds = square_root(psi), fold_of(np.arange(len(x)), len(x))
+        root, folds = square_root(psi), _folds(len(x))
         parts = [folds == fold for fold in range(FOLDS)]
         factors = [_factors(x[~rows], y[~rows]) for rows in parts]
 
@@ -61,18 +61,13 @@ class Summary:
             weights @ turn / spread[:, None],
             np.linalg.lstsq(x @ weights @ turn, x @ weights)[0],
             np.array([_ridged(*each, ridge) @ turn for each in factors]) / spread[:, None],
-            savings[:k],
+            (np.vecdot(z.T, wanted.T) / np.maximum(np.vecdot(z.T, z.T), 1e-300))[:k],
         )
 
-    def left_out(self, inputs: Array, folds: np.ndarray, centre: Array) -> Array:
-        """(N, k) the numbers of cases from the sample, as if each had not been learnt from."""
-        each = ((inputs - centre) @ self.unseen)[folds, np.arange(len(inputs))]
-        return each + centre @ self.encoder
-
-
-def fold_of(rows: np.ndarray, count: int) -> np.ndarray:
-    """The part of a sample of ``count`` cases in which each row lies."""
-    return np.minimum(rows * FOLDS // count, FOLDS - 1)
+    def left_out(self, inputs: Array) -> Array:
+        """The sample's (N, k) numbers about their mean, as if each had not been learnt from."""
+        every = (inputs - inputs.mean(axis=0)) @ self.unseen
+        return every[_folds(len(inputs)), np.arange(len(inputs))]
 
 
 def roots(covariance: Array) -> tuple[Array, Array]:
@@ -80,6 +75,10 @@ def roots(covariance: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(covariance)
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
     return root, np.linalg.pinv(root, rcond=1e-7, hermitian=True)
+
+
+def _folds(count: int) -> np.ndarray:
+    return np.arange(count) * FOLDS // count
 
 
 def _factors(x: Array, y: Array) -> tuple[Array, Array, Array]:

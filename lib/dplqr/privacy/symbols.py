@@ -13,7 +13,10 @@ from ..fusion.base import checked_psi
 from ..source import odds
 from .laplace import opendp
 from .levels import best_levels, nearest
-from .summary import FOLDS, Summary, fold_of, roots
+from .summary import FOLDS, Summary, roots
+
+# Past this ε, the chance of a false report would round to nothing. So no more is spent.
+_CERTAIN = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +73,15 @@ class SymbolCode:
         check.count("the number of rows of truth", len(truth), least=2 * FOLDS)
         prior = check.array("prior", prior, truth.shape)
         news = check.array("forecasts", forecasts, truth.shape) - prior
-        summary = Summary.fit(psi, news, truth - prior, check.count("directions", directions), 0.1)
-        z = summary.left_out(news, fold_of(np.arange(len(news)), len(news)), news.mean(axis=0))
+        summary = Summary.fit(psi, news, truth - prior, check.count("directions", directions), 0.2)
+        slopes = np.maximum(summary.slopes, 0)
+        encoder = summary.encoder * slopes
+        z = summary.left_out(news) * slopes + news.mean(axis=0) @ encoder
         levels = best_levels(z, odds(max(epsilon, 1e-6)))
         m, k = levels.shape
         symbols = nearest(z[:, :k], levels)
         frequencies = np.bincount(symbols, minlength=m) / len(z)
-        return cls(summary.encoder[:, :k], levels, summary.lift[:k], frequencies, epsilon), symbols
+        return cls(encoder[:, :k], levels, summary.lift[:k], frequencies, epsilon), symbols
 
     @property
     def probabilities(self) -> Array:
@@ -146,10 +151,6 @@ class SymbolCode:
                 f"a symbol must be a whole number from 0 to {m - 1}, not {symbols[wrong][0]:g}"
             )
         return symbols.astype(int)
-
-
-# Past this ε, the chance of a false report would round to nothing. So no more is spent.
-_CERTAIN = 30.0
 
 
 def response_measurement(m: int, epsilon: float) -> Any:

@@ -13,7 +13,7 @@ from ..errors import SolverError
 from ..fusion.base import Fusion
 from ..fusion.rules import describe
 from ..plan import Plan
-from ..privacy.messages import codes_for, mechanism_of
+from ..privacy.exchange import codes_for, mechanism_of
 from ..source import Curves, Source
 from . import acs
 from .branch import branch_and_bound

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,14 @@ from ..fusion.linear import LinearFusion
 from ..fusion.moments import Moments, checked_cases
 from ..fusion.ridges import validated
 from ..plan import Plan
+from ..privacy.exchange import padded
 from ..privacy.filters import CountFilter
-from ..privacy.messages import padded
 from ..privacy.symbols import SymbolCode
 from ..source import Source
 from .allocation import MAX_BUDGET, allocate, listed_sources
+
+#: Codebooks that are fitted in turn have more ways to fit chance, so they must win by this factor.
+MARGIN = 0.97
 
 
 class Counted(NamedTuple):
@@ -47,7 +50,7 @@ def fit_codes(
 
     The best codebook depends on the payment, and the payment on the codebook. So codebooks are
     fitted for an equal split of the budget, and for each source having all of it. Each set is
-    fitted again for the payments that it leads to, and the best of the four is kept. That search
+    fitted again for the payments that it leads to, and the better is kept. That search
     is not certified. The payments for the codebooks that it finds are.
 
     Args:
@@ -70,7 +73,7 @@ def fit_codes(
     known = check.array("prior", prior, truth.shape)
     sources = listed_sources(sources, len(forecasts), "forecasts")
     budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
-    limit = None if time_limit is None else check.number("time_limit", time_limit, least=0) / 4
+    limit = None if time_limit is None else check.number("time_limit", time_limit, least=0) / 5
     kinds = np.array([source.mechanism for source in sources])
     if set(np.flatnonzero(kinds == "counts")) != set(counted):
         raise ValueError("a source of counts needs its time stamps; give it to a Study")
@@ -104,12 +107,19 @@ def fit_codes(
 
     if "symbol" not in kinds:
         return fitted(np.zeros(n), truth, False)
-    tried: list[tuple[Plan, LinearFusion]] = []
-    for start in sorted({budget / n, budget}):
-        fusion = fitted(np.full(n, start), truth, False)
-        tried.append((plan := allocate(fusion, sources, budget, "global", 1e-3, limit), fusion))
+
+    def planned(*settings: Any) -> tuple[Plan, LinearFusion, Array]:
+        fusion = fitted(*settings)
+        plan = allocate(fusion, sources, budget, "global", 1e-3, limit)
         news = numbers - (kinds == "laplace")[:, None, None] * known
-        others = np.sum((news @ plan.weights.mT)[kinds != "symbol"], axis=0)
-        fusion = fitted(plan.incentives, truth - in_turn * others, in_turn)
-        tried.append((allocate(fusion, sources, budget, "global", 1e-3, limit), fusion))
-    return min(tried, key=lambda pair: pair[0].expected_regret)[1]
+        return plan, fusion, np.sum((news @ plan.weights.mT)[kinds != "symbol"], axis=0)
+
+    starts = {budget / n, budget}
+    guesses = [planned(np.full(n, x), truth, False)[0].incentives for x in sorted(starts)]
+    tried = [planned(payments, truth, False) for payments in np.unique(guesses, axis=0)]
+    plan, fusion, others = min(tried, key=lambda each: each[0].expected_regret)
+    if in_turn and n > 1:
+        turned, rival, _ = planned(plan.incentives, truth - others, True)
+        if turned.expected_regret < MARGIN * plan.expected_regret:
+            return rival
+    return fusion

@@ -15,7 +15,7 @@ from ..forecasting.windows import Origins, futures
 from ..plan import Plan
 from ..privacy.counts import checked_counts, simulate_counts
 from ..privacy.filters import CountFilter, Recent
-from ..privacy.summary import Summary, fold_of, roots
+from ..privacy.summary import Summary, roots
 from ..solvers.codes import Counted
 from ..source import Source
 
@@ -110,12 +110,11 @@ class Counts:
         total = np.sum([*parts.values()], axis=0)
         summary = Summary.fit(psi, total, self._surprise, NUMBERS * p, 0.003)
         root, inverse = roots(summary.encoder.T @ self._filter.covariance(recent) @ summary.encoder)
-        fitted = {"encoder": summary.encoder @ inverse, "face_value": root @ summary.lift}
-        folds = fold_of(np.arange(len(self._origins)), len(self._origins))[-N:]
+        encoder = summary.encoder @ inverse
         return {
             i: Counted(
-                replace(filters[i], **fitted),
-                summary.left_out(part[-N:], folds, part.mean(axis=0)) @ inverse,
+                replace(filters[i], encoder=encoder, face_value=root @ summary.lift),
+                summary.left_out(part)[-N:] @ inverse + part.mean(axis=0) @ encoder,
                 sources[i].variance(paid),
             )
             for i, part in parts.items()

@@ -1,0 +1,151 @@
+"""Both ends of a release under a plan: what each source sends, and what is read from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Array
+from ..source import Source
+from . import laplace
+from .counts import release_counts
+from .filters import CountFilter, Recent
+from .promises import release_epsilon
+from .symbols import SymbolCode
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: One for each source, None for Laplace; or None if all are Laplace.
+Codes = tuple[SymbolCode | CountFilter | None, ...] | None
+
+
+def mechanism_of(code: Any) -> str:
+    """The mechanism that a code is for."""
+    return "laplace" if code is None else "symbol" if isinstance(code, SymbolCode) else "counts"
+
+
+def codes_for(codes: Codes, sources: Sequence[Source], incentives: Array) -> Codes:
+    """The same codebooks, at the ε that the payments buy."""
+    return codes and tuple(
+        replace(code, epsilon=float(source.epsilon(paid) / source.shares()))
+        if isinstance(code, SymbolCode)
+        else code
+        for code, source, paid in zip(codes, sources, incentives, strict=True)
+    )
+
+
+def padded(numbers: Array, entries: int) -> Array:
+    """(..., k) numbers, followed by zeros up to the length of a forecast."""
+    return np.pad(numbers, [(0, 0)] * (numbers.ndim - 1) + [(0, entries - numbers.shape[-1])])
+
+
+def recent(counts: Any, before: "pd.DataFrame", ahead: "pd.DataFrame", position: int) -> Recent:
+    """A table of noisy counts, beside the free forecasts before and from a step of the series."""
+    from ..forecasting.frames import on_clock
+
+    table = on_clock("its table of counts", counts, before)
+    if (blank := table.index[table.isna().any(axis=1)]).size:
+        raise ValueError(
+            f"it has no counts for {blank[0]}; it needs all steps from {table.index[0]} to "
+            f"{table.index[-1]}. Pass None to go without this source"
+        )
+    origin, level = np.array(len(table)), ahead.to_numpy().mean(axis=0)
+    return Recent(table.to_numpy(), before.to_numpy(), origin, level, position - len(table))
+
+
+def missing(releases: Any) -> list[bool]:
+    """Which releases did not come. An array has them all, and gives an empty list."""
+    return [each is None for each in releases] if isinstance(releases, list | tuple) else []
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    """The sources' codes, and the units in which a plan's forecasts of d entries are given."""
+
+    names: list[str]
+    codes: tuple[Any, ...]
+    entries: int
+    bounds: Array | None
+    columns: tuple[str, ...] | None
+
+    @property
+    def scale(self) -> tuple[Any, Any]:
+        """The real value of a scaled 0, and the real size of a scaled 1."""
+        return (0, 1) if self.bounds is None else (self.bounds[0], self.bounds[1] - self.bounds[0])
+
+    def position(self, source: int | str) -> int:
+        """A source's position, from that or from its name."""
+        if not isinstance(source, str):
+            check.number("source", check.count("source", source, 0), most=len(self.names) - 1)
+            return source
+        check.choice("source", source, self.names)
+        if self.names.count(source) > 1:
+            raise ValueError(f"two sources are called {source!r}; give a position")
+        return self.names.index(source)
+
+    def scaled(self, name: str, values: Any) -> Array:
+        """A (d,) forecast or (N, d) of them, scaled. A table of T steps is one forecast."""
+        d, columns, (low, span) = self.entries, self.columns or (), self.scale
+        shape = (d // len(columns), len(columns)) if columns else None
+        if check.shape_of(values) == shape:
+            if hasattr(values, "columns"):
+                from ..forecasting.frames import chosen
+
+                values = chosen(name, values, columns).sort_index()
+            if d > len(columns) or hasattr(values, "columns"):
+                values = check.array(name, values).ravel()
+        values = check.array(name, values)
+        return (check.array(name, values, (d,) if values.ndim < 2 else ("N", d)) - low) / span
+
+    def send(
+        self, i: int, source: Source, epsilon: float, values: ArrayLike, prior: ArrayLike | None
+    ) -> Any:
+        """What source i sends when its curve gives this ε."""
+        if source.mechanism == "counts":
+            return release_counts(values, epsilon, source.per_person)
+        values, (low, span) = self.scaled("values", values), self.scale
+        if source.mechanism == "laplace":
+            epsilon, bounds = (
+                release_epsilon(source, epsilon, self.entries),
+                (0, source.sensitivity),
+            )
+            rows = [laplace.release(x, epsilon, bounds) for x in np.atleast_2d(values)]
+            return low + span * np.reshape(rows, values.shape)
+        if prior is None:
+            raise ValueError("prior is missing; a symbol says how a forecast differs from it")
+        if self.bounds is not None:  # as the forecasts were that the code was fitted on
+            values = laplace.clipped(values, 0, 1)
+        code = replace(self.codes[i], epsilon=epsilon / source.shares())
+        return code.release(values, self.scaled("prior", prior))
+
+    def read(self, releases: Any) -> Array:
+        """The (n, d) or (n, N, d) scaled numbers that the weights are for; zero where missing."""
+        n, d, (low, span) = len(self.names), self.entries, self.scale
+        if not isinstance(releases, list | tuple) and not any(self.codes):
+            releases = check.array("releases", releases)
+            shape = (n, d) if releases.ndim < 3 else (n, "N", d)
+            return (check.array("releases", releases, shape) - low) / span
+        if check.shape_of(releases)[:1] != (n,):
+            raise ValueError(
+                f"releases has shape {check.shape_of(releases)}, but must have an item for each "
+                f"of the {n} sources, with None for any that is missing"
+            )
+        numbers = {i: self._read(i, sent) for i, sent in enumerate(releases) if sent is not None}
+        if len(shapes := {each.shape for each in numbers.values()} or {(d,)}) > 1:
+            raise ValueError("releases must hold the same number of forecasts from each source")
+        blank = np.zeros(shapes.pop())
+        return np.array([numbers.get(i, blank) for i in range(n)])
+
+    def _read(self, i: int, sent: Any) -> Array:
+        with check.located(f"releases, from {self.names[i]!r}"):
+            if (code := self.codes[i]) is None:
+                return self.scaled("its forecast", sent)
+            if isinstance(code, CountFilter) and not isinstance(sent, Recent):
+                raise ValueError("counts are read beside the series' history; use plan.forecast")
+            if isinstance(code, SymbolCode) and len(check.shape_of(sent)) > 1:
+                raise ValueError("it sends one symbol for each forecast; see plan.release")
+            return padded(code.read(sent), self.entries)
