@@ -12,7 +12,7 @@ endif
 # The matrices are small, and a second BLAS thread only competes for a core.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book test lint bench train notebooks pins clean
+.PHONY: book test lint bench train frontier notebooks pins clean
 
 book: .venv-book/installed
 	$(BOOK)/python -m tools.build_book
@@ -32,6 +32,10 @@ bench: .venv/installed
 
 train: .venv/installed
 	$(FULL)/python -m tools.train
+	$(FULL)/python -m tools.frontier
+
+frontier: .venv/installed
+	$(FULL)/python -m tools.frontier
 
 notebooks: .venv/installed
 	$(FULL)/python -m tools.refresh_notebooks $(CHAPTERS)

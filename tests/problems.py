@@ -62,9 +62,23 @@ def variances_at(sources, payments):
     return np.stack([s.variance(x) for s, x in zip(sources, payments.T, strict=True)], axis=-1)
 
 
+def coded_variances(fusion, sources, payments):
+    columns = []
+    for code, source, paid in zip(fusion.codes, sources, payments.T, strict=True):
+        if source.mechanism == "symbol":
+            u = 1 / np.expm1(np.minimum(source.epsilon(paid) / source.shares(), 200))
+            columns.append(code.noise[0] * u + code.noise[1] * u**2)
+        else:
+            columns.append(source.variance(paid, len(fusion.psi)))
+    return np.transpose(columns)
+
+
 def brute_force(fusion, sources, budget, cells=40):
     """The least regret on a grid of all the ways to split the budget."""
     heads = itertools.product(range(cells + 1), repeat=len(sources) - 1)
     grid = np.array([(*head, cells - sum(head)) for head in heads if sum(head) <= cells])
-    variances = variances_at(sources, grid * budget / cells)
+    paid = grid * budget / cells
+    variances = (
+        coded_variances(fusion, sources, paid) if fusion.codes else variances_at(sources, paid)
+    )
     return fusion.assess(fusion.solve(variances).weights, variances).regret.min()

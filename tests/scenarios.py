@@ -77,3 +77,9 @@ def study_of(series, forecasts="linear", horizon=3, **settings):
     system = dplqr.LQR(np.eye(series.shape[1]), 1, -1, 1, 1, horizon)
     vendor = dplqr.Source(200, 3, 1.5, window=24, name="<b>$x$</b>"), forecasts
     return dplqr.Study(series, system, [vendor], **{"test": 0.3} | settings)
+
+
+def counted_parts(seed, length=2400, shares=(0.5, 0.3, 0.2)):
+    """Poisson counts of several sources, whose common rate is a weekly series."""
+    rate, rng = 4 * (weekly_series(seed, length, memory=0.95) - 25), np.random.default_rng(seed)
+    return [rate * 0 + rng.poisson(share * rate) for share in shares]

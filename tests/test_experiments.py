@@ -87,7 +87,7 @@ def test_the_best_rule_meets_its_targets_on_the_test_months():
 def test_refits_know_the_releases_but_not_the_forecasts_behind_them(monkeypatch):
     study, networks = held_out.Study.test_months(), uber.Networks.load()
     fixed = dplqr.simulate_releases(networks.at(uber.TEST), [0.1, 0.1, 0.1])
-    monkeypatch.setattr(trial, "simulate_releases", lambda *_: fixed)
+    monkeypatch.setattr(trial, "simulated", lambda *_: fixed)
     networks.forecasts[:, uber.TRAIN_END - uber.FIT_END :] += 1
     one, other = (
         s.run("linear", [3], prior=PRIOR, refit=held_out.Refit())[0]

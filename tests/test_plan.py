@@ -8,6 +8,7 @@ import pytest
 import dplqr
 from dplqr.output.files import csv_bytes, write_files
 from problems import ROOT, RULES, sample, scalar_psi
+from scenarios import weekly_series
 
 TRUTH, FORECASTS, PRIOR = sample(np.random.default_rng(0), n=2)
 SOURCES = [dplqr.Source(4, 2, 0.3, name="<b>$x$</b> é"), dplqr.Source(80, 3, 1, scope="release")]
@@ -30,6 +31,23 @@ def test_a_saved_plan_comes_back_whole(rule, method, tmp_path):
     np.testing.assert_allclose(loaded.combine(FORECASTS[:, 7]), plan.combine(FORECASTS)[7])
 
 
+def migrated(path):
+    content = json.loads(path.read_text())
+    sources = [each | {"mechanism": "laplace", "per_person": 1} for each in content["sources"]]
+    return content | {"version": 3, "sources": sources, "codes": None, "model": None, "trust": 1}
+
+
+def test_a_version_2_file_opens_whole(tmp_path):
+    plan = dplqr.Plan.load(old := ROOT / "tests/stored/plan_v2.json")
+    as_version_2_gave = [49.288665, 50.423000]
+    forecast = plan.forecast(weekly_series(0, 600, 1), [[50, 52]])
+    np.testing.assert_allclose(forecast.to_numpy().ravel(), as_version_2_gave)
+    plan.save(new := tmp_path / "plan.json")
+    assert json.loads(new.read_text()) == migrated(old)
+    with pytest.raises(ValueError, match="cannot re-weigh.*make a new plan"):
+        plan.combine([None], [50, 52])
+
+
 def test_a_version_1_file_opens_whole(tmp_path):
     old = ROOT / "tests/stored/plan_v1.json"
     plan = dplqr.Plan.load(old)
@@ -37,8 +55,7 @@ def test_a_version_1_file_opens_whole(tmp_path):
     as_version_1_gave = [81.196691, 90.637316, 100.796911, 109.611606, 119.473193, 128.732373]
     np.testing.assert_allclose(plan.combine(releases, prior), as_version_1_gave)
     plan.save(new := tmp_path / "plan.json")
-    added = {"version": 2, "forecaster": None}
-    assert json.loads(new.read_text()) == json.loads(old.read_text()) | added
+    assert json.loads(new.read_text()) == migrated(old) | {"forecaster": None}
     with pytest.raises(ValueError, match="carries no free forecaster; call combine"):
         plan.forecast(None, releases)
 
@@ -55,7 +72,11 @@ def test_a_plan_with_bounds_works_in_real_units(plan):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "format version 3 and this dplqr reads 1 to 2"),
+        ({"version": 4}, "format version 4 and this dplqr reads 1 to 3"),
+        ({"trust": 2}, "trust must be at most 1"),
+        ({"model": {"rule": "linear"}}, "it lacks psi"),
+        ({"model": {"rule": "paper", "psi": {"shape": [4, 4], "base64": "?"}}}, "base64"),
+        ({"codes": [None]}, "codes must have an item for each source"),
         ({"format": "other"}, "it lacks"),
         ({"weights": [[1]]}, "weights has shape"),
         ({"offset": [0, 0, 0, None]}, "offset must be finite"),

@@ -26,7 +26,8 @@ def test_opendps_own_map_certifies_the_furthest_two_forecasts(seed, monkeypatch)
 
     monkeypatch.setattr(laplace, "laplace_measurement", spy)
     for extreme in (-1e9, 1e9):
-        dplqr.release(np.full(6, extreme), epsilon, (lower, upper), shares=shares)
+        with pytest.warns(UserWarning, match="100% of the forecast is outside"):
+            dplqr.release(np.full(6, extreme), epsilon, (lower, upper), shares=shares)
     (measurement, low), (_, high) = calls
     distance = float(np.abs(np.array(high, np.longdouble) - low).sum())
     assert epsilon * (1 - 1e-12) <= measurement.map(distance) <= epsilon
@@ -34,7 +35,8 @@ def test_opendps_own_map_certifies_the_furthest_two_forecasts(seed, monkeypatch)
 
 def test_the_noise_is_laplace_for_the_whole_vector_around_the_clipped_value():
     # Real noise has no seed, so the threshold makes a false alarm rarer than one in a billion.
-    noisy = dplqr.release(np.full((1000, 3), 7.0), 1500, bounds=(-1, 1))
+    with pytest.warns(UserWarning, match="clipped; check its units"):
+        noisy = dplqr.release(np.full((1000, 3), 7.0), 1500, bounds=(-1, 1))
     assert noisy.shape == (1000, 3)
     assert stats.kstest(noisy.ravel(), stats.laplace(1, 2 * 3000 / 1500).cdf).pvalue > 1e-9
 
@@ -73,6 +75,33 @@ def test_releases_take_no_seed_and_never_repeat():
 def test_bad_releases_are_refused(change, message):
     with pytest.raises(ValueError, match=message):
         dplqr.release(**{"forecast": [0.2, 0.4], "epsilon": 1} | change)
+
+
+@pytest.mark.parametrize(
+    "pairs",
+    [
+        [(0, 10), (0, 1000)],
+        [[0, 10], [0, 1000]],
+        ((0, 10), (0, 1000)),
+        np.array([(0, 10), (0, 1000)]),
+        [(0, 10), (5, 1000)],
+        [(0, 1000), (0, 10)],
+        [(0, 10), (0, 10), (0, 1000)],
+    ],
+)
+def test_a_pair_for_each_entry_is_refused_with_advice_that_works(pairs):
+    forecast = np.full(len(pairs), 7.0)
+    with pytest.raises(ValueError, match=r"tuple\(numpy.transpose\(pairs\)\)"):
+        dplqr.release(forecast, 1e9, pairs)
+    sent = dplqr.release(forecast, 1e9, tuple(np.transpose(pairs)))
+    np.testing.assert_allclose(sent, 7, atol=0.01)
+
+
+def test_lower_and_upper_bounds_for_two_entries_keep_their_meaning():
+    for bounds in [([0, 1], [5, 10]), np.array([[0, 1], [5, 10]]), [(0, 0), (5, 10)]]:
+        np.testing.assert_allclose(dplqr.release([7, 7], 1e9, bounds), [5, 7], atol=0.01)
+    with pytest.warns(UserWarning, match="could be a pair for each entry"):
+        np.testing.assert_allclose(dplqr.release([7, 7], 1e9, [[0, 1], [5, 10]]), [5, 7], atol=0.01)
 
 
 def test_without_opendp_the_error_says_how_to_install_it(monkeypatch):

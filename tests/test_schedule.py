@@ -50,3 +50,10 @@ def test_beliefs_use_no_later_release():
     releases[10:] += 1
     changed = (plan.beliefs(releases, PRIOR) != before).any(axis=(1, 2))
     assert changed.argmax() == 40
+
+
+@pytest.mark.parametrize("limit", [10, 100, 1000])
+def test_the_best_schedule_is_no_worse_than_all_on_the_first_entry(limit):
+    first = schedule(limit, 8, period=1, shares=[5, 0, 0, 0, 0, 0])
+    assert first.shares.tolist() == [1, 0, 0, 0, 0, 0] and not first.weights[..., 1:].any()
+    assert schedule(limit, 8).expected_regret <= first.expected_regret * (1 + 1e-12)

@@ -1,4 +1,4 @@
-"""The paper's six panels."""
+"""The paper's six panels, and the frontier."""
 
 import matplotlib as mpl
 import pandas as pd
@@ -9,7 +9,16 @@ from matplotlib.figure import Figure
 from ..output.theme import PALETTE, STYLES, THEME, log_axis, png_bytes
 from .base import BUDGETS, Results
 
-__all__ = ["PALETTE", "STYLES", "THEME", "log_axis", "plot_expected", "png_bytes", "six_panels"]
+__all__ = [
+    "PALETTE",
+    "STYLES",
+    "THEME",
+    "log_axis",
+    "plot_expected",
+    "plot_frontier",
+    "png_bytes",
+    "six_panels",
+]
 
 
 def plot_expected(ax: Axes, results: Results) -> None:
@@ -19,6 +28,28 @@ def plot_expected(ax: Axes, results: Results) -> None:
     ax.set(xlabel="budget ρ", ylabel="expected regret")
     log_axis(ax)
     ax.legend()
+
+
+def plot_frontier(ax: Axes, table: pd.DataFrame) -> None:
+    """Regret against ε for each mechanism, with the interval of its saving as a band."""
+    for mechanism, rows in table.groupby(level="mechanism", sort=False):
+        epsilons, look = rows.index.get_level_values("epsilon"), STYLES[str(mechanism)]
+        high, low = (rows["free"] - rows[end] for end in ("low", "high"))
+        ax.fill_between(epsilons, low, high, color=look["color"], alpha=0.1, linewidth=0)
+        ax.plot(epsilons, rows["regret"], **look)
+    clean = table["noise_free"].groupby(level="mechanism").first()
+    for label, regret, side in [
+        ("free forecast", table["free"].iloc[0], "bottom"),
+        ("forecasts with no noise", clean["symbol"], "top"),
+        ("exact counts, seen at once", clean["counts"], "bottom"),
+    ]:
+        ax.axhline(regret, **STYLES["free"])
+        height = regret + (0.005 if side == "bottom" else -0.015)
+        ax.text(
+            1, height, label, ha="right", va=side, size="small", transform=ax.get_yaxis_transform()
+        )
+    ax.set(xlabel="ε that each source gives up", ylabel="realised regret", ylim=(0, 0.92))
+    log_axis(ax, "x")
 
 
 def six_panels(results: Results) -> Figure:
