@@ -18,6 +18,8 @@ parts:
       - file: book/global_optimum
       - file: book/fusion
       - file: book/privacy
+      - file: book/symbols
+      - file: book/rides
       - file: book/closed_loop
       - file: book/own_data
   - caption: Experiments

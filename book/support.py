@@ -24,6 +24,16 @@ def quoted(value: float, text: str) -> None:
     )
 
 
+def shown(row: dict[str, float]) -> dict[str, str]:
+    """A table's cells, from what ``frontier.kept`` gives."""
+    return {
+        "regret": f"{row['regret']:.2f}",
+        "saving": f"{row['saving']:z.2f}",
+        "interval": f"{row['low']:z.2f} to {row['high']:z.2f}",
+        "share kept": f"{row['share']:z.0%}",
+    }
+
+
 def against_published(name: str, results: Results) -> pd.DataFrame:
     """Our expected regrets beside the authors', after asserting that all 22 agree to 0.1%."""
     published = published_regrets(name)

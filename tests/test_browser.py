@@ -14,7 +14,7 @@ from bs4 import BeautifulSoup
 from playwright.sync_api import expect, sync_playwright
 
 import dplqr
-from dplqr.experiments import arima, uber
+from dplqr.experiments import arima, frontier, uber
 from problems import ROOT
 from tools.needs import chromium
 
@@ -147,3 +147,16 @@ def test_the_explorer_shows_the_librarys_plans_from_a_plain_file(page, html):
         assert list(map(float, shown)) == pytest.approx(
             [plan.expected_regret, *sum(table, ())], abs=0.01
         )
+
+
+def test_the_explorer_shows_the_stored_frontier(page, html):
+    page.goto((html / "book/intro.html").as_uri())
+    for mechanism, point in [("symbol", 0), ("counts", 6), ("laplace", 8)]:
+        page.select_option("[name=mechanism]", mechanism)
+        page.fill("[name=point]", str(point))
+        row = frontier.stored().loc[mechanism].reset_index().iloc[point]
+        shown = re.findall(
+            r"-?[\d.]+", " ".join(page.locator("#frontier output").all_inner_texts())
+        )
+        wanted = [*row[["epsilon", "regret", "saving", "low", "high"]], round(100 * row["share"])]
+        assert list(map(float, shown)) == pytest.approx(wanted, abs=0.0051)

@@ -1,4 +1,4 @@
-"""The ``{explorer}`` directive: plans that the library computes while the book is built."""
+"""The ``{explorer}`` directive: plans computed during the build, or the stored ``frontier``."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 import dplqr
-from dplqr.experiments import arima, uber
+from dplqr.experiments import arima, frontier, uber
 from dplqr.output.theme import STYLES
 
 BUDGETS = np.arange(51) / 10
@@ -40,12 +40,22 @@ def explorer_data() -> dict[str, Any]:
     return data
 
 
+def frontier_data() -> dict[str, Any]:
+    """Each mechanism's colour and its points."""
+    return {
+        name: {"color": STYLES[name]["color"], "points": rows.to_dict("records")}
+        for name, rows in frontier.stored().reset_index().groupby("mechanism")
+    }
+
+
 class Explorer(SphinxDirective):
+    optional_arguments = 1
+
     def run(self) -> list[nodes.Node]:
-        page = Path(__file__).with_name("explorer.html").read_text(encoding="utf-8")
-        data = json.dumps(explorer_data(), separators=(",", ":")).replace(
-            "<", "\\u003c"
-        )
+        (name,) = self.arguments or ["explorer"]
+        page = Path(__file__).with_name(f"{name}.html").read_text(encoding="utf-8")
+        content = {"explorer": explorer_data, "frontier": frontier_data}[name]()
+        data = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
         return [nodes.raw("", page.replace("DATA", data), format="html")]
 
 

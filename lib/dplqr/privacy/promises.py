@@ -1,5 +1,7 @@
 """What the ε on a source's curve protects, in figures and in words."""
 
+from decimal import ROUND_UP, Context
+
 import numpy as np
 
 from ..source import Source
@@ -35,5 +37,6 @@ def promise(source: Source, epsilon: float, entries: int) -> str:
     )
 
 
-def _rounded(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,g}"
+def _rounded(epsilon: float) -> str:
+    """To three digits, and upwards, so as never to promise too much."""
+    return f"{float(Context(3, ROUND_UP).create_decimal(f'{epsilon:.12g}')):,g}"

@@ -1,5 +1,6 @@
 """A study's answer, as data, as text and in a notebook."""
 
+import textwrap
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -81,7 +82,12 @@ class Report:
         parts: list[str | pd.DataFrame] = [
             f"Plan for a budget of {plan.budget:g} ({self.rule} rule, {plan.certificate})",
             plan.table().rename_axis(None).map("{:z.2f}".format).replace("nan", "-"),
-            *(f"{name}: {text}" for name, text in zip(plan.names, plan.promises, strict=True)),
+            "",
+            *(
+                f"{name}:\n{textwrap.fill(text, 80, initial_indent='  ', subsequent_indent='  ')}"
+                for name, text in zip(plan.names, plan.promises, strict=True)
+            ),
+            "",
             f"Before the test, its expected regret was {_short(plan.expected_regret)}.",
             f"Further budget lowers that by {small(plan.marginal_value)} per unit.",
         ]
