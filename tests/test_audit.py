@@ -56,5 +56,6 @@ def test_false_alarms_are_as_rare_as_stated(tests):
 
 def test_edge_cases():
     assert dplqr.audit([0] * 9, [0] * 9) == dplqr.audit([1] * 9, [1] * 9) == 0
+    assert dplqr.audit([[1, 0]] * 999, [[0, 0]] * 999) == dplqr.audit([1] * 999, [0] * 999) > 4
     with pytest.raises(ValueError, match="must hold booleans"):
         dplqr.audit([0.3], [1])

@@ -191,3 +191,10 @@ def test_counts_that_cannot_be_used_are_refused(study):
             counts_study([wrong])
     with pytest.raises(ValueError, match="need the linear rule"):
         study.run(1, rule="paper")
+
+
+def test_a_lasting_jump_in_a_sources_share_costs_little():
+    part = PARTS[0].copy()
+    part.iloc[1750:] *= 3
+    study = counts_study([part], sources=[replace(SOURCES[0], max_epsilon=5)])
+    assert study.trials([2])[0].regret[250:].mean() < 1.1 * study.free["free"][250:].mean()

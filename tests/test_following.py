@@ -38,6 +38,13 @@ def test_each_entry_gets_the_stated_epsilon_whatever_its_width(sensitivity):
         plan.release(0, np.zeros(4))
 
 
+@OPENDP
+def test_a_plan_without_bounds_takes_a_lower_end():
+    plan = dplqr.allocate(fit(RULES[0], FORECASTS[:1]), [dplqr.Source(1e9, 1, 0)], 0)
+    sent = plan.release(0, [-0.3, -0.2, 0.1, 0.7], lower=-0.5)
+    np.testing.assert_allclose(sent, [-0.3, -0.2, 0.1, 0.5], atol=1e-5)
+
+
 def fit(rule, forecasts):
     prior = {"prior": PRIOR} if rule is dplqr.LinearFusion else {}
     options = {} if rule is dplqr.IndependentFusion else {"shrinkage": 0.01}
@@ -142,6 +149,22 @@ def test_three_mechanisms_from_a_scenario_to_tomorrows_forecast(scenario, tmp_pa
     np.testing.assert_allclose(shuffled, plan.combine([None, sent[1], prior], prior))
     with pytest.raises(ValueError, match="prior is missing"):
         plan.release("sign", prior)
+    stale = prior.shift(-50, freq="h")
+    with pytest.raises(ValueError, match="but the forecast is for"):
+        plan.release("sign", stale, prior)
+    with pytest.raises(ValueError, match="release of 'plain' is for"):
+        plan.forecast(history, [None, None, stale], start)
+    unwilling = replace(plan, sources=tuple(replace(s, midpoint=30) for s in plan.sources))
+    assert unwilling.release(0, base) is unwilling.release(1, prior, prior) is None
+
+
+def test_rows_only_where_something_happened(scenario, tmp_path, capsys):
+    base = pd.read_csv(tmp_path / "base.csv")
+    base[base.index % 5 != 3].to_csv(tmp_path / "base.csv", index=False)
+    assert main(["run", str(scenario)]) != 0
+    assert 'set missing = "zero"' in capsys.readouterr().err
+    scenario.write_text(MIXED.replace("per_person = 2", 'missing = "zero"'))
+    assert main(["run", str(scenario)]) == 0
 
 
 @pytest.mark.parametrize(

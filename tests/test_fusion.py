@@ -169,3 +169,15 @@ def test_with_the_prior_kept_the_rule_is_a_ridge_regression_on_departures(ridge)
 def test_bad_input_is_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_accurate_sources_on_steady_data_are_not_shrunk_for_nothing(seed):
+    rng, sources = np.random.default_rng(seed), [dplqr.Source(20, 2, 1)] * (1 + seed % 3)
+    prior = rng.normal(0.5, 0.05, (9000, 4))
+    truth = prior + rng.normal(0, 0.1, prior.shape)
+    forecasts = truth + rng.normal(0, 0.03, (len(sources), *truth.shape))
+    fusion = dplqr.LinearFusion.fit(np.eye(4), truth[:1500], forecasts[:, :1500], prior[:1500])
+    plan = dplqr.allocate(fusion, sources, 4)
+    later = dplqr.backtest(plan, np.eye(4), truth[1500:], forecasts[:, 1500:], prior[1500:])
+    assert later.regret.mean() == pytest.approx(plan.expected_regret, rel=0.1)

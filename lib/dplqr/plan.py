@@ -15,7 +15,7 @@ from .fusion.base import Fusion
 from .fusion.rules import describe, rebuild
 from .output.files import write_files
 from .output.plan_file import plan_bytes, read_plan
-from .privacy.exchange import Codes, Exchange, missing, recent
+from .privacy.exchange import Codes, Exchange, missing, recent, same_steps
 from .privacy.filters import CountFilter
 from .privacy.promises import promise, release_epsilon
 from .source import Curves, Source
@@ -136,22 +136,32 @@ class Plan:
                 means[i] = np.sum(self.weights[i].T[: len(face)] * face) / (np.sum(face**2) or 1)
         return means
 
-    def release(self, source: int | str, values: ArrayLike, prior: ArrayLike | None = None) -> Any:
+    def release(
+        self,
+        source: int | str,
+        values: ArrayLike,
+        prior: ArrayLike | None = None,
+        *,
+        lower: ArrayLike = 0,
+    ) -> Any:
         """What a source sends to follow this plan, with real noise from OpenDP.
 
         Args:
             source: its position from 0, or its name.
             values: its (d,) forecast, or (N, d) for N releases. A plan from a study also takes a
-                table of T steps. It is clipped to the plan's bounds, or else to between 0 and the
-                sensitivity if the noise is Laplace. A source of counts gives its new counts.
+                table of T steps. It is clipped to the plan's bounds. A source of counts gives its
+                new counts.
             prior: for a symbol, the prior that the controller will combine it with.
+            lower: for Laplace noise in a plan with no bounds, the public lower end of each entry.
+                The forecast is clipped to between this and the source's sensitivity above it.
 
         Returns:
             A noisy (d,) forecast, a symbol, or noisy counts in the shape given. The source must
-            keep those, and send the same ones if it is asked again.
+            keep those, and send the same ones if it is asked again. At an ε under 1e-12, symbols
+            and counts say nothing, and the release is None.
         """
         i = self._exchange.position(source)
-        return self._exchange.send(i, self.sources[i], self.epsilons[i], values, prior)
+        return self._exchange.send(i, self.sources[i], self.epsilons[i], values, prior, lower)
 
     def read(self, releases: Any) -> Array:
         """The (n, d) or (n, N, d) scaled numbers that the weights are for; zero where missing."""
@@ -166,6 +176,9 @@ class Plan:
         no effect otherwise. Counts need :meth:`forecast`.
         """
         numbers, absent, known = self.read(releases), missing(releases), None
+        for i, sent in enumerate(releases if absent else []):
+            if not self._codes[i]:
+                same_steps(f"the release of {self.names[i]!r}", sent, prior)
         if prior is not None and self.prior_weights is not None:
             known = self._exchange.scaled("prior", prior)
             if not (absent and all(absent)):
@@ -205,7 +218,7 @@ class Plan:
             for i in (i for i in filters if releases[i] is not None):
                 with check.located(f"releases, from {self.names[i]!r}"):
                     releases[i] = recent(releases[i], expected, result, phase)
-        fused = self.combine(releases, result.to_numpy().ravel())
+        fused = self.combine(releases, result)
         result.iloc[:] = check.array("each release", fused, self.offset.shape).reshape(result.shape)
         return result
 

@@ -35,7 +35,7 @@ def plot_frontier(ax: Axes, table: pd.DataFrame) -> None:
     for mechanism, rows in table.groupby(level="mechanism", sort=False):
         epsilons, look = rows.index.get_level_values("epsilon"), STYLES[str(mechanism)]
         high, low = (rows["free"] - rows[end] for end in ("low", "high"))
-        ax.fill_between(epsilons, low, high, color=look["color"], alpha=0.1, linewidth=0)
+        ax.fill_between(epsilons, low, high, color=look["color"], alpha=0.08, linewidth=0)
         ax.plot(epsilons, rows["regret"], **look)
     clean = table["noise_free"].groupby(level="mechanism").first()
     for label, regret, side in [

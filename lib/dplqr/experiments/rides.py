@@ -59,6 +59,8 @@ def noisy_total(parts: Parts, epsilon: float, seed: int = 0) -> pd.DataFrame:
 def regret_from(study: Study, seen: pd.DataFrame) -> Array:
     """The (N,) regrets of the free method when all that it ever sees is this series, at once."""
     learnt, test, psi = study.samples.forecaster, study.samples.test, study.system.regret_matrix
-    timing = replace(learnt.timing, delay=0)
-    forecasts, *_ = follow(regular("seen", seen), learnt.scaling, psi, timing, test.origins)
-    return score(psi, test.truth, forecasts).regret
+    timing, steps = replace(learnt.timing, delay=0), (len(test.origins), -1, seen.shape[1])
+    scaling = Scaling.fit(seen.to_numpy(float)[: test.origins[0]])
+    forecasts, *_ = follow(regular("seen", seen), scaling, psi, timing, test.origins)
+    forecasts = learnt.scaling.apply(scaling.undo(forecasts.reshape(steps)))
+    return score(psi, test.truth, forecasts.reshape(test.truth.shape)).regret

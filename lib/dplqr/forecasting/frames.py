@@ -39,12 +39,14 @@ def numbers(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.astype(float)
 
 
-def chosen(name: str, frame: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+def chosen(
+    name: str, frame: pd.DataFrame, columns: Sequence[str], advice: str = ""
+) -> pd.DataFrame:
     """These columns, in this order."""
     frame = frame.rename(columns=str)
     if absent := [column for column in columns if column not in frame.columns]:
         present = ", ".join(map(repr, frame.columns))
-        raise ValueError(f"{name} has no series {absent[0]!r}; it has {present}")
+        raise ValueError(f"{name} has no series {absent[0]!r}; it has {present}{advice}")
     return frame[list(columns)]
 
 
@@ -99,4 +101,6 @@ def on_clock(name: str, frame: pd.DataFrame | pd.Series, like: pd.DataFrame) -> 
         raise ValueError(f"{name} has the stamp {stray[0]}, between two steps of the series")
     if frame.shape[1] == like.shape[1] == 1:
         frame.columns = like.columns
-    return chosen(name, frame, like.columns.map(str).tolist()).set_axis(index).reindex(wanted)
+    advice = "; give it a column of zeros if it has no part in that series"
+    frame = chosen(name, frame, like.columns.map(str).tolist(), advice)
+    return frame.set_axis(index).reindex(wanted)

@@ -68,6 +68,8 @@ def validated(
     # Shrinkage draws a release towards the truth, which suits only a forecast.
     options = [pair for pair in ON_RELEASES if not (coded and pair[0])]
     regrets = np.array([later_regrets(on_prior, *pair, bought=True) for pair in options])
+    # It also inflates the expected regret, so a shrinkage of 1 must win by 2%.
+    regrets *= 1 + 0.02 * np.array(options)[:, :1]
     return _held(fit(len(truth)), on_prior, *options[_chosen(regrets)])
 
 

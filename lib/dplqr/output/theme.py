@@ -17,7 +17,12 @@ STYLES: dict[str, dict[str, Any]] = {
     "correlated": {"label": "correlated rule", "color": "#E69F00", "marker": "^"},
     "linear": {"label": "linear rule", "color": "#CC79A7", "marker": "D"},
     "rolling": {"label": "linear rule, refitted", "color": "#332288", "marker": "v"},
-    "laplace": {"label": "Laplace noise, ε per release", "color": "#882255", "marker": "s"},
+    "laplace": {
+        "label": "Laplace on all entries, ε per release",
+        "color": "#882255",
+        "marker": "s",
+    },
+    "number": {"label": "Laplace on one number, ε per release", "color": "#B8860B", "marker": "^"},
     "symbol": {"label": "one symbol, ε per release", "color": "#117733", "marker": "o"},
     "counts": {"label": "noisy counts, ε per ride", "color": "#3399CC", "marker": "D"},
     "truth": {"label": "truth", "color": "black"},

@@ -10,8 +10,8 @@ def audit(first: ArrayLike, second: ArrayLike, error: float = 1e-6) -> float:
     """A lower bound on ε, from how often an observer's tests fire under two inputs.
 
     The tests must be chosen beforehand. With one, the bound is exact (Clopper and Pearson). With
-    several, their log ratios are added, which is right only if they fire independently, and their
-    margins are added as independent errors are, which is an approximation.
+    several, their log ratios are added, and their margins are added as independent errors are,
+    which is an approximation. The sum is no bound at all unless the tests fire independently.
 
     Args:
         first: (N,) or (N, tests) booleans, a row for each release of the first input.
@@ -27,9 +27,7 @@ def audit(first: ArrayLike, second: ArrayLike, error: float = 1e-6) -> float:
         raise ValueError("first and second must hold booleans: whether each test fired")
     tail, N = check.number("error", error, above=0, most=0.5) / 2, len(first)
     more, fewer = np.atleast_1d(first.sum(axis=0), second.sum(axis=0))
-    if not more.all():
-        return 0.0
-    fewer = np.maximum(fewer, 1)
+    more, fewer = more[more > 0], np.maximum(fewer, 1)[more > 0]
     most = np.where(fewer < N, beta.isf(tail, fewer + 1, np.maximum(N - fewer, 1)), 1)
     margins = np.log(more / N / beta.ppf(tail, more, N - more + 1)) + np.log(most * N / fewer)
     return max(float(np.log(more / fewer).sum() - np.linalg.norm(margins)), 0.0)

@@ -57,6 +57,17 @@ def recent(counts: Any, before: "pd.DataFrame", ahead: "pd.DataFrame", position:
     return Recent(table.to_numpy(), before.to_numpy(), origin, level, position - len(table))
 
 
+def same_steps(name: str, table: Any, prior: Any) -> None:
+    """Refuse a table whose time stamps are not those of the prior, if both have any."""
+    stamps: Any = getattr(table, "index", None)
+    wanted: Any = getattr(prior, "index", None)
+    if hasattr(stamps, "tz") and hasattr(wanted, "tz") and set(stamps) != set(wanted):
+        raise ValueError(
+            f"{name} is for {min(stamps)} to {max(stamps)}, but the forecast is for {min(wanted)} "
+            f"to {max(wanted)}"
+        )
+
+
 def missing(releases: Any) -> list[bool]:
     """Which releases did not come. An array has them all, and gives an empty list."""
     return [each is None for each in releases] if isinstance(releases, list | tuple) else []
@@ -102,16 +113,27 @@ class Exchange:
         return (check.array(name, values, (d,) if values.ndim < 2 else ("N", d)) - low) / span
 
     def send(
-        self, i: int, source: Source, epsilon: float, values: ArrayLike, prior: ArrayLike | None
+        self,
+        i: int,
+        source: Source,
+        epsilon: float,
+        values: ArrayLike,
+        prior: ArrayLike | None,
+        lower: ArrayLike,
     ) -> Any:
         """What source i sends when its curve gives this ε."""
+        if source.mechanism != "laplace" and epsilon / source.shares() < 1e-12:
+            return None
         if source.mechanism == "counts":
             return release_counts(values, epsilon, source.per_person)
+        same_steps("values", values, prior)
         values, (low, span) = self.scaled("values", values), self.scale
+        if (lower := check.array("lower", lower)).any() and self.bounds is not None:
+            raise ValueError("lower is only for a plan that has no bounds of its own")
         if source.mechanism == "laplace":
             epsilon, bounds = (
                 release_epsilon(source, epsilon, self.entries),
-                (0, source.sensitivity),
+                (lower, lower + source.sensitivity),
             )
             rows = [laplace.release(x, epsilon, bounds) for x in np.atleast_2d(values)]
             return low + span * np.reshape(rows, values.shape)

@@ -63,8 +63,8 @@ def clipped(forecast: Array, lower: Array | float, upper: Array | float) -> Arra
     """The forecast within its bounds, with a warning if that changes most of it."""
     inside = np.asarray(np.clip(forecast, lower, upper))
     if (share := np.mean(inside != forecast)) > 0.5:
-        note = f"{share:.0%} of the forecast is outside the bounds and is clipped; check its units"
-        warnings.warn(note, stacklevel=3)
+        note = f"{share:.0%} of the forecast is outside the bounds and is clipped"
+        warnings.warn(f"{note}; check its units and the bounds", stacklevel=3)
     return inside
 
 

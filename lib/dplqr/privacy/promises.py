@@ -17,10 +17,10 @@ def promise(source: Source, epsilon: float, entries: int) -> str:
     """What the ε on a source's curve protects, in words."""
     figure = f"ε = {_rounded(epsilon)} protects"
     if source.mechanism == "counts":
-        events = "event" if source.per_person == 1 else f"{source.per_person} events together"
+        events = "one event" if source.per_person == 1 else f"{source.per_person} events together"
         return (
-            f"Noisy counts. {figure} any {'one ' * (source.per_person == 1)}{events}, however "
-            "often the counts are used. It does not hide the source's volume of trade."
+            f"Noisy counts. {figure} any {events} from now on, "
+            "however often the counts are used. It does not hide the source's volume of trade."
         )
     release = release_epsilon(source, epsilon, entries)
     covered = {

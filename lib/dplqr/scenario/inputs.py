@@ -1,8 +1,10 @@
 """From a scenario's files to its study."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import _checks as check
 from ..lqr import LQR
@@ -26,7 +28,7 @@ def open_study(scenario: Scenario) -> Study:
             vendors.append((vendor.source, vendor.forecaster))
             continue
         with check.located(f"source {vendor.source.name!r}"):
-            reader: Any = read_series if vendor.source.mechanism == "counts" else read_forecasts
+            reader: Any = _counts if vendor.source.mechanism == "counts" else read_forecasts
             table = reader(vendor.file, **vendor.options)
         table.attrs.update(file=str(vendor.file), utc=table.attrs["utc"] or scenario.utc)
         vendors.append((vendor.source, table))
@@ -41,6 +43,12 @@ def open_study(scenario: Scenario) -> Study:
         bounds=scenario.bounds,
         seed=scenario.seed,
     )
+
+
+def _counts(path: Path, missing: str = "keep", **options: Any) -> pd.DataFrame:
+    check.choice("missing", missing, ("keep", "zero"))
+    table = read_series(path, missing="keep", **options)
+    return table.fillna(0) if missing == "zero" else table
 
 
 def _system(scenario: Scenario, p: int) -> LQR:

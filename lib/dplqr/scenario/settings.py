@@ -180,7 +180,7 @@ def _vendor(path: Path, table: dict[str, Any], name: str) -> Vendor:
         raise ValueError("give either forecaster or file or counts, and only one of them")
     kind, value = kinds[0], table.pop(kinds[0])
     if kind == "counts":
-        table = {"mechanism": "counts", "missing": "keep"} | table
+        table = {"mechanism": "counts"} | table
     if (kind == "counts") != (table.get("mechanism") == "counts"):
         raise ValueError('counts = "FILE" and mechanism = "counts" go only with each other')
     if kind != "counts" and "window" not in table:

@@ -51,7 +51,8 @@ class Events:
         return (
             f"it has counts for {np.isfinite(self.counts).all(axis=1).sum():,} of the "
             f"{len(self.counts):,} steps from {self._stamps[0]} to {self._stamps[-1]}, and a "
-            f"window needs the {self.window} before it; give a step with no events a count of 0"
+            f"window needs the {self.window} before it; give a step with no events a count of 0 "
+            '(in a scenario, set missing = "zero")'
         )
 
 

@@ -18,10 +18,6 @@ from .record import track_record
 from .rolling import refit, rolling_backtest
 from .split import MIN_WINDOWS
 
-#: Symbols and counts have few weights, which a bad day should not overrule. They are trusted in
-#: full until their record falls to this share of what was expected.
-PATIENCE = 0.25
-
 
 class Part(NamedTuple):
     """One part of the split: N origins, (N, d) truth, (n, N, d) forecasts and an (N, d) prior."""
@@ -89,8 +85,13 @@ def try_plan(
         # Move from the prior only as far as such moves have lately paid: a regression through 0.
         move = forecast - prior
         paid, size = (np.vecdot(move @ fusion.psi, x) for x in (truth - prior, move))
-        enough = PATIENCE if plan.codes and all(plan.codes) else 1
-        trust = np.clip(_record(paid, size, origins, refits) / enough, 0, 1)
+        trust = _record(paid, size, origins, refits)
+        if plan.codes and all(plan.codes):
+            # Their weights are few, and one bad day should not overrule them. But under a half,
+            # the full move does worse than none, and that must not last.
+            lasting = _record(paid, size, origins, refits._replace(window=7 * refits.window))
+            trust = np.minimum(4 * trust, np.where(lasting < 0.5, lasting, 1))
+        trust = np.clip(trust, 0, 1)
         forecast, last = prior + trust[:-1, None] * move, float(trust[-1])
     seen = truth, plan.read(releases), prior, origins, origins[-1]
     rule = refit(fusion, plan, *seen, refits.window, refits.rate)
