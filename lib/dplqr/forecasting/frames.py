@@ -101,6 +101,6 @@ def on_clock(name: str, frame: pd.DataFrame | pd.Series, like: pd.DataFrame) -> 
         raise ValueError(f"{name} has the stamp {stray[0]}, between two steps of the series")
     if frame.shape[1] == like.shape[1] == 1:
         frame.columns = like.columns
-    advice = "; give it a column of zeros if it has no part in that series"
+    advice = "; rename its column, or add one of zeros if it has no part in that series"
     frame = chosen(name, frame, like.columns.map(str).tolist(), advice)
     return frame.set_axis(index).reindex(wanted)

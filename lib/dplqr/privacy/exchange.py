@@ -150,7 +150,8 @@ class Exchange:
         if not isinstance(releases, list | tuple) and not any(self.codes):
             releases = check.array("releases", releases)
             shape = (n, d) if releases.ndim < 3 else (n, "N", d)
-            return (check.array("releases", releases, shape) - low) / span
+            releases = check.array("releases", releases, shape)
+            return releases if self.bounds is None else (releases - low) / span
         if check.shape_of(releases)[:1] != (n,):
             raise ValueError(
                 f"releases has shape {check.shape_of(releases)}, but must have an item for each "

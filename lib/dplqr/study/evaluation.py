@@ -49,7 +49,9 @@ def simulated(
     """What the sources would send, with seeded noise. ``counts`` have theirs already."""
     low, high = (0, 1) if plan.bounds is None else plan.bounds
     span = high - low
-    releases = span * simulate_releases(forecasts / span, plan.variances, seed)
+    releases = simulate_releases(np.broadcast_to(0.0, forecasts.shape), plan.variances, seed)
+    releases *= span
+    releases += forecasts
     if not plan.codes:
         return releases
     sent: list[Any] = list(releases)
