@@ -56,7 +56,12 @@ class Explorer(SphinxDirective):
         page = Path(__file__).with_name(f"{name}.html").read_text(encoding="utf-8")
         content = {"explorer": explorer_data, "frontier": frontier_data}[name]()
         data = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
-        return [nodes.raw("", page.replace("DATA", data), format="html")]
+        page += (
+            f'<script type="application/json" id="{name}-data">{data}</script>'
+            '<script src="../_static/chart.js"></script>'
+            f'<script src="../_static/{name}.js"></script>'
+        )
+        return [nodes.raw("", page, format="html")]
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

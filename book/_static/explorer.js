@@ -5,20 +5,13 @@
   const fields = form.elements;
   const chart = form.querySelector("svg");
 
-  function shape(tag, attributes, text = "") {
-    const node = document.createElementNS(chart.namespaceURI, tag);
-    for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-    node.textContent = text;
-    chart.append(node);
-  }
-
   function drawChart(plans, chosen, index) {
     const regrets = Object.values(plans).flat().map((plan) => plan.regret);
     const low = Math.min(...regrets) / 1.2;
     const high = Math.max(...regrets) * 1.2;
     const x = (budget) => 45 + (265 * budget) / data.budgets.at(-1);
     const y = (regret) => 165 - (160 * Math.log(regret / low)) / Math.log(high / low);
-    chart.replaceChildren();
+    const shape = startChart(chart, "budget ρ", "expected regret");
     for (const tick of [2, 5, 10, 20, 50, 100, 200].filter((t) => t > low && t < high)) {
       shape("line", { x1: 45, x2: 310, y1: y(tick), y2: y(tick), class: "grid" });
       shape("text", { x: 40, y: y(tick) + 4, "text-anchor": "end" }, tick);
@@ -26,8 +19,6 @@
     for (const tick of data.budgets.filter(Number.isInteger)) {
       shape("text", { x: x(tick), y: 180, "text-anchor": "middle" }, tick);
     }
-    shape("text", { x: 178, y: 196, "text-anchor": "middle" }, "budget ρ");
-    shape("text", { transform: "translate(10 85) rotate(-90)", "text-anchor": "middle" }, "expected regret");
     Object.entries(data.methods).forEach(([method, look], row) => {
       const points = plans[method].map((plan, k) => `${x(data.budgets[k])},${y(plan.regret)}`);
       const stroke = { stroke: look.color, "stroke-width": 2, "stroke-dasharray": look.linestyle ? "5 3" : "none" };

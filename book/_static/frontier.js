@@ -8,14 +8,8 @@
   const y = (regret) => 165 - 175 * Math.max(regret, 0);
   const digits = (value, places) => (Number(value.toFixed(places)) + 0).toFixed(places);
 
-  function shape(tag, attributes, text = "") {
-    const node = chart.appendChild(document.createElementNS(chart.namespaceURI, tag));
-    Object.entries(attributes).forEach((pair) => node.setAttribute(...pair));
-    node.textContent = text;
-  }
-
   function drawChart(chosen, point) {
-    chart.replaceChildren();
+    const shape = startChart(chart, "ε", "realised regret");
     for (const tick of [0, 0.2, 0.4, 0.6, 0.8]) {
       shape("text", { x: 40, y: y(tick) + 4, "text-anchor": "end" }, tick);
     }
@@ -23,8 +17,6 @@
       shape("line", { x1: x(tick), x2: x(tick), y1: y(0), y2: 5, class: "grid" });
       shape("text", { x: x(tick), y: 180, "text-anchor": "middle" }, tick);
     }
-    shape("text", { x: 178, y: 196, "text-anchor": "middle" }, "ε");
-    shape("text", { transform: "translate(10 85) rotate(-90)", "text-anchor": "middle" }, "realised regret");
     for (const [label, regret, shift] of [["free", point.free, -4], ["no noise", point.noise_free, 13]]) {
       shape("line", { x1: 45, x2: 310, y1: y(regret), y2: y(regret), stroke: "currentColor", "stroke-dasharray": "2 3" });
       shape("text", { x: 310, y: y(regret) + shift, "text-anchor": "end" }, label);

@@ -11,7 +11,7 @@ import pandas as pd
 from .. import _checks as check
 from .._checks import Array
 from ..forecasting.regression import LinearForecaster
-from ..forecasting.windows import Origins, Scaling, futures, rolling_seasonal_mean, seasonal_mean
+from ..forecasting.windows import Origins, futures, rolling_seasonal_mean, seasonal_mean
 from ..fusion.rules import fit_rule
 from ..plan import Plan
 from ..solvers.allocation import sweep
@@ -37,7 +37,7 @@ def uber_study(delay: int = 0, networks: uber.Networks | None = None) -> study.S
     the range of April to July, as a release must be.
     """
     counts = hourly_counts()
-    scaling = Scaling.fit(counts[: uber.TRAIN_END].to_numpy(float))
+    scaling = uber.training_scaling(counts)
     origins, T = np.arange(uber.FIT_END, uber.TEST[-1] + 1), SYSTEM.horizon
     times = pd.MultiIndex.from_arrays(
         [counts.index[origins.repeat(T)], counts.index[np.add.outer(origins, range(T)).ravel()]],
@@ -57,7 +57,7 @@ def uber_study(delay: int = 0, networks: uber.Networks | None = None) -> study.S
             test=counts.index[uber.TRAIN_END],
             calibration=counts.index[uber.FIT_END],
             delay=delay,
-            bounds=np.column_stack([scaling.low, scaling.low + scaling.span]),
+            bounds=scaling.bounds,
         )
 
 

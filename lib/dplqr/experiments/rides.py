@@ -38,14 +38,13 @@ def flat(epsilon: float, count: int, mechanism: str) -> list[Source]:
 
 def rides_study(parts: Parts, test: str) -> Study:
     """A dispatcher who sees the parts' total a day late, in the units of the other Uber studies."""
-    scaling = Scaling.fit(hourly_counts()[: uber.TRAIN_END].to_numpy(float))
     return Study(
         pd.concat(parts.values()).groupby(level=0).sum(),
         uber.SYSTEM,
         list(zip(flat(1, len(parts), "counts"), parts.values(), strict=True)),
         test=test,
         delay=uber.DAY,
-        bounds=np.column_stack([scaling.low, scaling.low + scaling.span]),
+        bounds=uber.training_scaling(hourly_counts()).bounds,
     )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from .._checks import Array
 from ..forecasting.networks import ARCHITECTURES, NetworkForecaster
@@ -47,11 +48,16 @@ _PACKAGED = Path(__file__).parents[1] / "_data"
 STORED = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[3] / "data"
 
 
+def training_scaling(counts: pd.DataFrame) -> Scaling:
+    """The units of every Uber study: each region's range in April to July."""
+    return Scaling.fit(counts.to_numpy(float)[:TRAIN_END])
+
+
 def scaled_series() -> tuple[Array, Scaling]:
     """The (hours, 4) counts, with each region scaled by its range in April to July."""
-    counts = hourly_counts().to_numpy(float)
-    scaling = Scaling.fit(counts[:TRAIN_END])
-    return scaling.apply(counts), scaling
+    counts = hourly_counts()
+    scaling = training_scaling(counts)
+    return scaling.apply(counts.to_numpy(float)), scaling
 
 
 @dataclass(frozen=True, eq=False)

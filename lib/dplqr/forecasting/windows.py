@@ -28,6 +28,11 @@ class Scaling:
         low, high = np.nanmin(training, axis=0), np.nanmax(training, axis=0)
         return cls(low, np.where(high > low, high - low, 1.0))
 
+    @property
+    def bounds(self) -> Array:
+        """(p, 2) the real values that are scaled to 0 and to 1."""
+        return np.column_stack([self.low, self.low + self.span])
+
     def apply(self, values: Array) -> Array:
         """Scale (..., p) values."""
         return (values - self.low) / self.span

@@ -54,7 +54,7 @@ class Moments:
         the highest Gaussian likelihood when each is left out in turn. That suits the
         correlated rule. For the linear rule, use :meth:`LinearFusion.fit`.
         """
-        sample = stacked(truth, forecasts, prior)
+        sample = _stacked(truth, forecasts, prior)
         flat = sample.reshape(len(sample), -1)
         if shrinkage is None:
             shrinkage = _cross_validated(flat)
@@ -100,7 +100,7 @@ class Moments:
         n, d = len(self.mean) - 2, self.mean.shape[1]
         releases = check.array("releases", releases, (n, "N", d))
         N = releases.shape[1]
-        seen = (stacked(truth, releases, prior, self.coded, "releases") - self.mean).reshape(N, -1)
+        seen = (_stacked(truth, releases, prior, self.coded, "releases") - self.mean).reshape(N, -1)
         variances = check.nonnegative("variances", variances)
         variances = check.array("variances", variances, (n,) if variances.ndim < 2 else (n, N))
         levels, group = np.unique(np.broadcast_to(variances.T, (N, n)), axis=0, return_inverse=True)
@@ -151,7 +151,7 @@ def checked_cases(
     return truth, forecasts, None if prior is None else check.array("prior", prior, truth.shape)
 
 
-def stacked(
+def _stacked(
     truth: ArrayLike,
     forecasts: ArrayLike,
     prior: ArrayLike | None,
@@ -173,7 +173,7 @@ def denoised(
     That noise adds to the diagonal of the covariance, so it is taken off again. Where chance made
     the sample vary less than the noise should, only what is there can be taken off.
     """
-    sample = stacked(truth, releases, prior, coded)
+    sample = _stacked(truth, releases, prior, coded)
     covariance, d = np.cov(sample.reshape(len(sample), -1).T), truth.shape[1]
     noise = np.repeat([0, 0, *variances], d) * (covariance.diagonal() > 0)
     if (noisy := noise > 0).any():

@@ -61,9 +61,9 @@ def simulated(
                 raise ValueError("prior is missing; a symbol says how a forecast differs from it")
             known = check.array("prior", prior, forecasts[i].shape)
             sent[i] = code.simulate((forecasts[i] - low) / span, (known - low) / span, [seed, i])
-        elif code and not counts:
-            raise ValueError("a plan with a source of counts is tested by its Study")
-        elif code and counts:
+        elif code:
+            if not counts:
+                raise ValueError("a plan with a source of counts is tested by its Study")
             sent[i] = counts[i]
     return sent
 

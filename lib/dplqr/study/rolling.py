@@ -12,6 +12,7 @@ from ..forecasting.windows import Origins
 from ..fusion.correlated import CorrelatedFusion
 from ..fusion.linear import LinearFusion
 from ..plan import Plan
+from ..privacy.exchange import missing
 from ..solvers.allocation import checked_sources
 from .evaluation import Backtest, score
 from .record import track_record
@@ -72,7 +73,7 @@ def rolling_backtest(
     window, every = check.count("window", window, least=2), check.count("every", every)
     delay, rate = check.count("delay", delay), check.number("rate", rate, least=0, most=1)
     truth = check.array("truth", truth, ("N", len(fusion.psi)))
-    if isinstance(releases, list | tuple) and any(each is None for each in releases):
+    if any(missing(releases)):
         raise ValueError("releases must have N from every source; None is only for combine")
     releases = check.array("releases", plan.read(releases), (fusion.count, *truth.shape))
     if prior is not None:

@@ -191,11 +191,10 @@ class Study:
             )
         ]
         forecaster = self.samples.forecaster
-        ends = forecaster.scaling.undo(np.array([[0.0], [1.0]]))
         return Report(
             plan=replace(
                 trials["plan"].latest,
-                bounds=np.tile(ends, self.system.horizon),
+                bounds=np.tile(forecaster.scaling.bounds.T, self.system.horizon),
                 columns=forecaster.columns,
                 forecaster=forecaster,
             ),

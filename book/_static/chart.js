@@ -1,0 +1,16 @@
+// What the explorers' charts share. Each is an SVG of 320 by 200.
+
+// Empties the chart, labels its axes, and returns a function that adds one shape to it.
+function startChart(chart, across, up) {
+  function shape(tag, attributes, text = "") {
+    const node = document.createElementNS(chart.namespaceURI, tag);
+    for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+    node.textContent = text;
+    chart.append(node);
+  }
+
+  chart.replaceChildren();
+  shape("text", { x: 178, y: 196, "text-anchor": "middle" }, across);
+  shape("text", { transform: "translate(10 85) rotate(-90)", "text-anchor": "middle" }, up);
+  return shape;
+}
