@@ -14,7 +14,9 @@ from problems import ROOT
 #: Each part of the library may import only those before it.
 ORDER = [
     "errors",
+    "_factors",
     "_checks",
+    "_progress",
     "lqr",
     "source",
     "forecasting",

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._factors import blur, square_root, unit_diagonal
+
 Array = NDArray[np.float64]
 
 #: The longest stacked vector: forecast entries ``pT``, states ``nT`` or actions ``mT``.
@@ -17,7 +19,7 @@ MAX_SOURCES = 10_000
 #: The most numbers in the covariances of the paper's rule, ``n * d * d``.
 MAX_NUMBERS = 100_000_000
 #: The most entries of all sources together, ``n * d``, in the rules that model them jointly.
-MAX_JOINT_ENTRIES = 5_000
+MAX_JOINT_ENTRIES = 6_000
 
 # Asymmetry or negative curvature below this share of a matrix's size is rounding. It admits
 # matrices that were computed in single precision.
@@ -36,7 +38,19 @@ def located(where: object) -> Iterator[None]:
 def within(what: str, size: int, limit: int) -> None:
     """Refuse a size past its limit."""
     if size > limit:
-        raise ValueError(f"{what} is {size:,}; the limit is {limit:,}")
+        shown = f"{size:,}" if size < 10**30 else "over 1e30"
+        raise ValueError(f"{what} is {shown}; the limit is {limit:,}")
+
+
+def jointly(sources: int, entries: int) -> None:
+    """Refuse more sources than can be modelled together, and say what would fit."""
+    if sources * entries > MAX_JOINT_ENTRIES:
+        raise ValueError(
+            f"sources times entries is {sources * entries:,}; the limit is {MAX_JOINT_ENTRIES:,}. "
+            f"Keep at most {MAX_JOINT_ENTRIES // entries:,} of the {sources:,} sources, or cut the "
+            f"horizon times the number of series from {entries:,} to "
+            f"{MAX_JOINT_ENTRIES // sources:,}, or use the paper's rule"
+        )
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
@@ -59,7 +73,10 @@ def number(
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{name} must be a number, not {value!r}")
-    result = float(value)
+    try:
+        result = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large; the limit is about 1e308") from None
     if not np.isfinite(result):
         raise ValueError(f"{name} must be finite, not {result}")
     if above is not None and result <= above:
@@ -101,7 +118,9 @@ def array(name: str, value: ArrayLike, shape: tuple[int | str, ...] | None = Non
         if result.dtype.kind not in "biufO":
             raise TypeError
         result = result.astype(float, copy=False)
-    except (TypeError, ValueError, OverflowError):
+    except OverflowError:
+        raise ValueError(f"{name} holds a number too large; the limit is about 1e308") from None
+    except (TypeError, ValueError):
         raise ValueError(f"{name} must be a rectangular array of real numbers") from None
     if shape is not None and (
         result.ndim != len(shape)
@@ -153,13 +172,23 @@ def semidefinite(name: str, matrix: Array, *, definite: bool = False) -> Array:
         np.linalg.cholesky(matrix)
         return matrix
     except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(matrix)
+        scale, unit = unit_diagonal(matrix)
+    # Mend it on a unit diagonal, so that the rounding of large entries does not reach small ones.
+    least = -np.inf if definite or matrix[scale == 0].any() else np.linalg.eigvalsh(unit)[0]
+    if least >= -blur(len(matrix)) / 4:
+        return matrix
+    if least >= -_ROUNDING:
+        root = square_root(matrix)
+        return root @ root.T
+    # What is left is either wrong, or has entries that are no more than the others' rounding.
+    values, vectors = np.linalg.eigh(matrix)
     if definite or values[0] < -_ROUNDING * max(values[-1], 0):
         kind = "definite" if definite else "semidefinite"
         raise ValueError(
             f"{name} must be positive {kind}, but its least eigenvalue is {values[0]:.3g}"
         )
-    return matrix - (vectors * np.minimum(values, 0)) @ vectors.T
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    return root @ root.T
 
 
 def frozen(value: Array) -> Array:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks as check
 from ._checks import Array
+from ._factors import divide
 
 
 @dataclass(frozen=True)
@@ -160,9 +161,12 @@ class LQR:
                 for t in reversed(range(T)):
                     curvature = self.R + B.T @ P @ B
                     outlook[:, t * p : (t + 1) * p] = P @ self.C
-                    feedback = np.linalg.solve(curvature, B.T @ P @ A)
-                    preview = np.linalg.solve(curvature, B.T @ outlook)
-                    stages.append((feedback, preview, np.linalg.cholesky(curvature).T))
+                    # Unlike pivoting, Cholesky's method is blind to the units of the actions.
+                    factor = np.linalg.cholesky(curvature)
+                    feedback, preview = (
+                        divide(factor, divide(factor, B.T @ x), True) for x in (P @ A, outlook)
+                    )
+                    stages.append((feedback, preview, factor.T))
                     closed = A - B @ feedback
                     outlook = closed.T @ outlook
                     P = self.Q + feedback.T @ self.R @ feedback + closed.T @ P @ closed

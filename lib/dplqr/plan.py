@@ -38,7 +38,8 @@ class Plan:
         prior_weights: (d, d) if the rule was fitted with a prior, else None.
         expected_regret: under the fusion rule's model of the errors.
         marginal_value: the fall in expected regret per unit of further budget, for a small rise.
-        lower_bound: no plan with this budget has a lower expected regret; None if not certified.
+        lower_bound: no plan with this budget has a lower expected regret; None if not certified,
+            which for the global method means that rounding would decide the bound.
         history: for ACS, the expected regret at the start and after each round; else None.
         path: for ACS, the (rounds + 1, n) payments that go with ``history``; else None.
         bounds: (2, d) if the plan was made on values scaled from these bounds to [0, 1], as by
@@ -269,7 +270,9 @@ class Plan:
     def certificate(self) -> str:
         """The gap in words, and what it takes as given."""
         if self.gap is None:
-            return "not certified"
+            return "not certified" + ", as rounding would decide the bound" * (
+                self.method == "global"
+            )
         gap = "at most 1e-06" if self.gap <= 1e-6 else f"{self.gap:.1e}"
         kinds = {source.mechanism for source in self.sources}
         given = [x for k, x in [("symbol", "codebooks"), ("counts", "count filters")] if k in kinds]

@@ -73,6 +73,17 @@ class Fusion(ABC):
         """Whether swapping two sources is known to leave the regret as it is."""
         return False
 
+    def rounding(self, least: Array, regrets: Array) -> Array:
+        """The share of lower bounds near ``regrets`` that rounding may account for.
+
+        It covers all noise variances from (batch, n) ``least`` up.
+        """
+        return np.zeros(len(least))
+
+    def _doubt(self, errors: Array, least: Array) -> Array:
+        """The share by which (n, d) errors in the floors' variances can change any regret."""
+        return (errors / (least[:, :, None] + self.floors)).sum(axis=2).max(axis=1)
+
     def _minorant(self, loads: Array, regret: Array, level: Array, variances: Array) -> Minorant:
         """Cauchy-Schwarz, from the squared weights along the directions of the floors.
 
@@ -91,24 +102,3 @@ def checked_psi(psi: ArrayLike) -> Array:
     check.within("the size of psi", max(check.shape_of(psi), default=1), check.MAX_ENTRIES)
     psi = check.array("psi", np.atleast_2d(check.array("psi", psi)), ("d", "d"))
     return check.frozen(check.semidefinite("psi", psi))
-
-
-def private_floors(joint: Array, count: int) -> tuple[Array, Array]:
-    """Eigenvalues and eigenvectors of blocks E_i for which ``joint - diag(E_i)`` is semidefinite.
-
-    Each block is the part of a source that the others cannot explain, scaled down until all fit.
-    """
-    d = len(joint) // count
-    deviations = np.sqrt(np.maximum(joint.diagonal(), 0))
-    safe = np.where(deviations > 0, deviations, 1)
-    inverse = np.linalg.inv(joint / np.outer(safe, safe) + 1e-9 * np.eye(len(joint)))
-    blocks = np.einsum("iaib->iab", inverse.reshape(count, d, count, d))
-    roots = np.linalg.inv(np.linalg.cholesky((blocks + blocks.mT) / 2))
-    whitened = np.einsum(
-        "iab,ibjc,jec->iaje", roots, inverse.reshape(count, d, count, d), roots, optimize=True
-    )
-    share = (1 - 1e-5) / np.linalg.eigvalsh(whitened.reshape(joint.shape))[-1]
-    scales = deviations.reshape(count, d, 1)
-    values, vectors = np.linalg.eigh(scales * (share * roots.mT @ roots) * scales.mT)
-    # Take back the ridge that made the inverse exist.
-    return np.maximum(values - 1e-9 * scales.max(axis=1) ** 2, 0), vectors

@@ -7,8 +7,11 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .base import checked_psi, private_floors
+from .._factors import TINY, blur, cholesky, divide
+from .._progress import step, task
+from .base import checked_psi
 from .entrywise import EntrywiseFusion, Mask
+from .floors import private_floors
 from .moments import Moments
 
 
@@ -25,14 +28,17 @@ class CorrelatedFusion(EntrywiseFusion):
         psi = checked_psi(psi)
         n, d = len(moments.mean) - 2, moments.mean.shape[1]
         check.array("psi", psi, (d, d))
-        super().__init__(psi, n)
+        errors = moments.shrunk()[2 * d :, 2 * d :]
+        super().__init__(psi, errors.diagonal().reshape(n, d).copy())
         self.moments = moments
-        self._joint = np.tile(self._coupling, (n, n)) * moments.shrunk()[2 * d :, 2 * d :]
-        self.floors, self._bases = private_floors(self._joint, n)
-        self._ridge = np.maximum(1e-12 * self._joint.diagonal().reshape(n, d).max(axis=1), 1e-100)
+        self._joint = np.tile(self._coupling, (n, n)) * errors
+        step("preparing the search")
+        self._private = private_floors(self._joint, n, self._variances.ravel())
+        self.floors = self._private.values
         self.effort = (n * d) ** 3
 
     @classmethod
+    @task()
     def fit(
         cls, psi: ArrayLike, truth: ArrayLike, forecasts: ArrayLike, shrinkage: float | None = None
     ) -> Self:
@@ -46,15 +52,14 @@ class CorrelatedFusion(EntrywiseFusion):
         return -(weights * self.moments.mean[2:]).sum(axis=0), None
 
     def _stationary(self, variances: Array, free: Mask | None) -> tuple[Array, Array]:
-        batch, n, d = len(variances), self.count, len(self.psi)
-        noise = np.repeat(variances, d, axis=1)[:, :, None]
-        # Scaling to a unit diagonal keeps a very noisy source from swamping the others.
-        scale = 1 / np.sqrt(self._joint.diagonal()[:, None] + noise)
-        if free is not None:
-            scale = scale * free.reshape(batch, -1, 1)
-        matrix = scale * self._joint * scale.mT
-        matrix[:, np.arange(n * d), np.arange(n * d)] = 1
-        response = scale * np.linalg.solve(matrix, scale * np.tile(np.eye(d), (n, 1)))
-        response = response.reshape(batch, n, d, d)
-        multiplier = np.linalg.solve(response.sum(axis=1), self.root)
-        return np.vecdot(response, multiplier[:, None, None]), multiplier
+        n, d = self.count, len(self.psi)
+        sums, sizes = np.tile(np.eye(d), (n, 1)), self._variances.ravel()
+        responses = np.empty((len(variances), n * d, d))
+        for k, noise in enumerate(np.repeat(variances, d, axis=1)):
+            keep = np.ones(n * d, bool) if free is None else free[k].ravel()
+            # A weight that is held at zero is that of a release with boundless noise.
+            factor, _ = cholesky(self._joint, sizes, blur(n * d), np.where(keep, noise, TINY**-2))
+            responses[k] = keep[:, None] * divide(factor, divide(factor, sums), True)
+        responses = responses.reshape(-1, n, d, d)
+        multiplier = self._multiplier(responses.sum(axis=1))
+        return np.vecdot(responses, multiplier[:, None, None]), multiplier

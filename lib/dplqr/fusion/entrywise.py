@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
+from .._factors import TINY, unit_diagonal
 from ..errors import SolverError
 from .base import Fused, Fusion, Minorant
+from .floors import Floors
 
 Mask = NDArray[np.bool_]
 
@@ -16,19 +18,21 @@ class EntrywiseFusion(Fusion):
     """A rule whose regret is ``unit * (y'My + sum_i v_i |y_i|^2)`` in ``y = root * weights``.
 
     The scaling gives Ψ a unit diagonal, so the units of cost never reach a solver.
+
+    Args:
+        psi: (d, d) the regret matrix.
+        variances: (n, d) of the sources' errors.
     """
 
-    _bases: Array  # (n, d, d) eigenvectors that go with the floors
-    _ridge: Array  # (n,) keeps a solve regular when neither errors nor noise do
+    _private: Floors
 
-    def __init__(self, psi: Array, count: int) -> None:
-        self.psi, self.count = psi, count
+    def __init__(self, psi: Array, variances: Array) -> None:
+        self.psi, self.count, self._errors = psi, len(variances), variances
         self.unit = float(psi.diagonal().max())
-        scaled = psi / (self.unit or 1)
-        # Entries that cost nothing are given a trace of cost, so their weights stay sensible.
-        self.root = np.sqrt(np.maximum(scaled.diagonal(), 1e-13))
-        self._coupling = scaled / np.outer(self.root, self.root)
-        np.fill_diagonal(self._coupling, 1)
+        # An entry that costs nothing has a root of zero, and is left out of M.
+        self.root, self._coupling = unit_diagonal(psi / (self.unit or 1))
+        self._variances = variances * (self.root > 0)
+        self._ridge = np.finfo(float).eps * 4 * np.eye(len(psi))
 
     @abstractmethod
     def blocks(self) -> Array:
@@ -38,6 +42,12 @@ class EntrywiseFusion(Fusion):
     def _stationary(self, variances: Array, free: Mask | None) -> tuple[Array, Array]:
         """The best y of any sign that is zero outside ``free``, and the multiplier of its sum."""
 
+    def _multiplier(self, total: Array) -> Array:
+        """Solve ``total @ multiplier = root``, on a unit diagonal so that no entry is swamped."""
+        scale = total.diagonal(0, 1, 2)[:, :, None] ** -0.5
+        unit = scale * total * scale.mT + self._ridge
+        return (scale * np.linalg.solve(unit, scale * self.root[:, None]))[:, :, 0]
+
     def _pull(self, y: Array, variances: Array) -> Array:
         """Half the gradient in y."""
         blocks = self.blocks()
@@ -45,22 +55,31 @@ class EntrywiseFusion(Fusion):
         return product.swapaxes(0, 1).reshape(y.shape) + variances[:, :, None] * y
 
     def solve(self, variances: Array) -> Fused:
-        ridged = np.maximum(variances, self._ridge)
-        y, multiplier = self._stationary(ridged, None)
+        variances = np.maximum(variances, TINY)
+        y, multiplier = self._stationary(variances, None)
         if y.min() < 0:
-            self._keep_signs(y, multiplier, ridged)
+            self._keep_signs(y, multiplier, variances)
         regret = self.unit * (multiplier @ self.root)
-        return Fused(y / y.sum(axis=1, keepdims=True), regret, self.unit * np.vecdot(y, y))
+        return Fused(self.weights(y, variances), regret, self.unit * np.vecdot(y, y))
+
+    def weights(self, y: Array, variances: Array) -> Array:
+        """y, scaled to sum to one. Where the regret is indifferent, the precisions decide."""
+        total = y.sum(axis=1, keepdims=True)
+        if (total * self.root).min() > 0:
+            return y / total
+        y = np.where(total * self.root > 0, y, 1 / (self._errors + variances[:, :, None]))
+        return y / y.sum(axis=1, keepdims=True)
 
     def _keep_signs(self, y: Array, multiplier: Array, variances: Array) -> None:
         """Block principal pivoting (Júdice and Pires, 1994), in place."""
         free = np.ones(y.shape, bool)
         fewest, patience = np.full(len(y), y[0].size + 1), np.zeros(len(y), int)
-        size = variances[:, :, None] + self.floors.max(axis=1)[:, None]
-        size = np.maximum(size, 1e12 * self._ridge[:, None])
+        size = variances[:, :, None] + self._variances
+        unit = 1e-11 * np.sqrt(size.min(axis=1, keepdims=True))
         for _ in range(100 + 20 * y[0].size):
             slack = np.where(free, y * size, self._pull(y, variances) - multiplier[:, None])
-            wrong = slack < -1e-11 * np.abs(multiplier).max(axis=1)[:, None, None]
+            wrong = slack < -unit * np.sqrt(np.abs(multiplier @ self.root))[:, None, None]
+            wrong &= ~free | (y < np.where(free, y, -np.inf).max(axis=1, keepdims=True))
             counts = wrong.sum(axis=(1, 2))
             rows = counts > 0
             if not rows.any():
@@ -83,8 +102,11 @@ class EntrywiseFusion(Fusion):
         y = fused.weights * self.root
         pull = self.unit * self._pull(y, variances)
         regret, level = np.vecdot(y, pull).sum(axis=1), pull.min(axis=1) @ self.root
-        loads = self.unit * (y.swapaxes(0, 1) @ self._bases).swapaxes(0, 1) ** 2
+        loads = self.unit * (y.swapaxes(0, 1) @ self._private.bases).swapaxes(0, 1) ** 2
         return self._minorant(loads, regret, level, variances)
+
+    def rounding(self, least: Array, regrets: Array) -> Array:
+        return self._doubt(self._private.errors, least)
 
     def equal_weights(self) -> Array:
         return np.full((self.count, len(self.psi)), 1 / self.count)

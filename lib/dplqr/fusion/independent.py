@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._factors import blur, spectra, unit_diagonal
 from .base import checked_psi
 from .entrywise import EntrywiseFusion, Mask
+from .floors import Floors
 from .moments import checked_sample
 
 
@@ -26,16 +28,15 @@ class IndependentFusion(EntrywiseFusion):
         check.within("the size of covariances", int(np.prod(shape)), check.MAX_NUMBERS)
         psi = checked_psi(psi)
         covariances = check.array("covariances", covariances, ("n", *psi.shape))
-        super().__init__(psi, len(covariances))
-        self.covariances = covariances
-        self._blocks = np.empty_like(covariances)
+        self.covariances, blocks = covariances, np.empty_like(covariances)
         for i, covariance in enumerate(covariances):
-            self._blocks[i] = self._coupling * check.semidefinite(f"covariances[{i}]", covariance)
-        values, vectors = np.linalg.eigh(self._blocks)
-        self.floors = np.maximum(values, 0)
+            blocks[i] = check.semidefinite(f"covariances[{i}]", covariance)
+        super().__init__(psi, blocks.diagonal(0, 1, 2).copy())
+        self._blocks = np.multiply(blocks, self._coupling, out=blocks)
+        self.floors, vectors, errors = spectra(self._blocks)
         self._rows = np.ascontiguousarray(vectors.mT)
-        self._bases = self._rows.mT
-        self._ridge = np.maximum(1e-12 * self.floors.max(axis=1), 1e-100)
+        self._private = Floors(self.floors, self._rows.mT, errors)
+        self._ridged = np.maximum(self.floors, errors)  # keeps a solve regular without noise
         self.effort = self.count * len(psi) ** 3
 
     @classmethod
@@ -58,19 +59,20 @@ class IndependentFusion(EntrywiseFusion):
     def _stationary(self, variances: Array, free: Mask | None) -> tuple[Array, Array]:
         batch, d = len(variances), len(self.psi)
         rows = self._rows.reshape(-1, d)
-        precisions = 1 / (variances[:, :, None] + self.floors)
+        precisions = 1 / (variances[:, :, None] + self._ridged)
         if free is not None:
             # A source with a weight held at zero leaves its eigenbasis and is inverted directly.
             held = np.nonzero(~free.all(axis=2))
             precisions[held] = 0
             keep = free[held][:, :, None] & free[held][:, None, :]
-            ridge = variances[held][:, None, None] * np.eye(d)
-            inverses = keep * np.linalg.inv(keep * self._blocks[held[1]] + ridge)
+            noise = variances[held][:, None] + blur(d) * self._variances[held[1]]
+            scale, unit = unit_diagonal(keep * self._blocks[held[1]] + noise[:, None] * np.eye(d))
+            inverses = keep * np.linalg.inv(unit) / scale[:, None] / scale[:, :, None]
         scaled = np.sqrt(precisions).reshape(batch, -1, 1) * rows
         total = scaled.mT @ scaled
         if free is not None:
             np.add.at(total, held[0], inverses)
-        multiplier = np.linalg.solve(total, self.root)
+        multiplier = self._multiplier(total)
         along = precisions * (multiplier @ rows.T).reshape(precisions.shape)
         y = (along.swapaxes(0, 1) @ self._rows).swapaxes(0, 1)
         if free is not None:

@@ -9,8 +9,20 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .base import Fused, Fusion, Minorant, checked_psi, private_floors
-from .moments import Moments, checked_cases, regress
+from .._factors import (
+    TINY,
+    blur,
+    cholesky,
+    divide,
+    orthonormal,
+    regress,
+    square_root,
+    unit_diagonal,
+)
+from .._progress import step, task
+from .base import Fused, Fusion, Minorant, checked_psi
+from .floors import Floors, private_floors
+from .moments import Moments, checked_cases, correction
 from .ridges import validated
 
 
@@ -40,43 +52,47 @@ class LinearFusion(Fusion):
         self.count, self.moments, self.effort = n, moments, (n * d) ** 3
         # A forecast is the truth plus an error. What is read from symbols or counts is not.
         self.codes, self._forecasts = codes, ~np.isin(range(n), moments.coded)
-        joint, (on_prior, on_releases) = moments.shrunk(), moments.ridges
-        variances = joint.diagonal()
+        joint, on_releases = moments.shrunk(), moments.ridges[1]
+        variances, seen = joint.diagonal(), joint[: 2 * d, : 2 * d]
 
         # The surprise, truth - prior, is regressed on the prior.
-        matrix, ignored = np.zeros((d, d)), moments.mean[1]
-        if np.isfinite(on_prior):
-            ridge = np.diag(on_prior * variances[:d])
-            matrix = regress(joint[:d, :d] + ridge, joint[d : 2 * d, :d])
-            ignored = np.zeros(d) + moments.chance
+        matrix, ignored = correction(moments)
         unknown = joint[d : 2 * d, d : 2 * d] - matrix @ joint[:d, d : 2 * d]
         self.spread = square_root((unknown + unknown.T) / 2 + np.outer(ignored, ignored))
 
         # The sources' errors are regressed on the prior and the surprise together.
-        ridge = np.diag(on_releases * variances[: 2 * d] * np.repeat([1, 0], d))
-        both = regress(joint[: 2 * d, : 2 * d] + ridge, joint[2 * d :, : 2 * d])
-        own = joint[2 * d :, 2 * d :] - both @ joint[: 2 * d, 2 * d :]
+        ridge = on_releases * variances[: 2 * d] * np.repeat([1, 0], d)
+        factor, share = cholesky(seen, variances[: 2 * d], 1e-12, ridge)
+        explained = divide(factor, joint[2 * d :, : 2 * d].T)
+        both, self.own = divide(factor, explained, True).T, explained.T @ explained
+        np.subtract(joint[2 * d :, 2 * d :], self.own, out=self.own)
         if (coded := np.repeat(~self._forecasts, d)).any():
             # These numbers are few, and already news. They get no ridge and no term in the prior.
             first, both[coded] = both.copy(), 0
-            both[coded, d:] = regress(joint[d : 2 * d, d : 2 * d], joint[2 * d :, d : 2 * d][coded])
-            own += (both - first) @ joint[: 2 * d, : 2 * d] @ (both - first).T
-        self.own = (own + own.T) / 2 + np.diag(on_releases * ~coded * variances[2 * d :])
+            both[coded, d:] = regress(seen[d:, d:], joint[2 * d :, d : 2 * d][coded])
+            extra = (both - first) @ seen @ (both - first).T
+            self.own += (extra + extra.T) / 2
+        self.own[np.diag_indices(n * d)] += on_releases * ~coded * variances[2 * d :]
+        # Rounding in ``own`` is in proportion to the terms that it is the difference of.
+        taken = share / blur(n * d) * (both**2 @ variances[: 2 * d])
+        self._sizes = (1 + on_releases * ~coded) * variances[2 * d :] + taken
         on_truth = both[:, d:]
-        self.response = (np.kron(self._forecasts[:, None], np.eye(d)) + on_truth) @ self.spread
+        self.response = np.kron(self._forecasts[:, None], self.spread) + on_truth @ self.spread
+        self._swings = np.vecdot(self.response, self.response)
         self._on_prior = np.vstack([matrix, both[:, :d] + on_truth @ matrix])
         self._mean = moments.mean - np.vstack(
             [0 * ignored, ignored, *(on_truth @ ignored).reshape(n, d)]
         )
 
     @cached_property
-    def _private(self) -> tuple[Array, Array]:
+    def _private(self) -> Floors:
         """The floors and their directions, which are costly and which only a search needs."""
-        return private_floors(self.own, self.count)
+        step("preparing the search")
+        return private_floors(self.own, self.count, self._sizes)
 
     @cached_property
     def floors(self) -> Array:  # type: ignore[override]
-        return self._private[0]
+        return self._private.values
 
     @classmethod
     def fit(
@@ -99,31 +115,67 @@ class LinearFusion(Fusion):
         """
         psi = checked_psi(psi)
         truth, forecasts, prior = checked_cases(truth, forecasts, prior)
+        check.array("psi", psi, (truth.shape[1],) * 2)
         if shrinkage is None:
-            return cls(psi, validated(partial(cls, psi), truth, forecasts, prior, keep_prior))
+            with task():
+                moments = validated(partial(cls, psi), psi, truth, forecasts, prior, keep_prior)
+            return cls(psi, moments)
         moments = Moments.fit(truth, forecasts, prior, shrinkage)
+        if not shrinkage and len(truth) <= 2 * len(psi) + 1:
+            seen = unit_diagonal(moments.covariance[: 2 * len(psi), : 2 * len(psi)])[1]
+            if np.linalg.matrix_rank(seen, hermitian=True) >= len(truth) - 1:
+                raise ValueError(
+                    f"with shrinkage=0, {len(truth)} rows are too few: they can be fitted exactly, "
+                    "so no source would seem to err; give more rows, or leave shrinkage out"
+                )
         kept = keep_prior and prior is not None
         return cls(psi, replace(moments, ridges=(np.inf, 0)) if kept else moments)
 
     def solve(self, variances: Array) -> Fused:
-        # The information form stays accurate when the errors are tiny beside the series.
-        d = len(self.psi)
-        noise = np.maximum(np.repeat(variances, d, axis=1), 1e-24 * np.sum(self.spread**2))
-        evidence = regress(self.own + noise[:, :, None] * np.eye(len(self.own)), self.response.T)
-        wide = self.spread @ np.linalg.solve(np.eye(d) + evidence @ self.response, evidence)
-        return self.assess(wide.reshape(-1, d, self.count, d).swapaxes(1, 2), variances)
+        # Least squares on whitened releases stays accurate when the errors are tiny beside the series.
+        n, d = self.count, len(self.psi)
+        weights, regrets = np.empty((len(variances), n, d, d)), np.empty(len(variances))
+        ridge, noises = blur(n * d), np.repeat(variances, d, axis=1)
+        for k, noise in enumerate(noises + ridge**2 * self._swings):
+            factor, _ = cholesky(self.own, self._sizes, ridge, noise)
+            turned = orthonormal(np.vstack([divide(factor, self.response), np.eye(d)]))
+            left = self.spread @ turned[-d:]  # the square root of the estimate's error covariance
+            wide = divide(factor, (left @ turned[:-d].T).T, True).T
+            weights[k] = wide.reshape(d, n, d).swapaxes(0, 1)
+            regrets[k] = np.vdot(self.psi @ left, left)
+        return Fused(weights, np.maximum(regrets, 0), self._gradient(weights))
 
     def assess(self, weights: Array, variances: Array) -> Fused:
         wide = weights.swapaxes(1, 2).reshape(len(weights), len(self.psi), -1)
         miss = wide @ self.response - self.spread
         noiseless = np.sum(self.psi * (miss @ miss.mT + wide @ self.own @ wide.mT), axis=(1, 2))
-        gradient = np.maximum(np.sum(self.psi @ weights * weights, axis=(2, 3)), 0)
+        gradient = self._gradient(weights)
         return Fused(weights, np.maximum(noiseless, 0) + np.vecdot(gradient, variances), gradient)
 
+    def _gradient(self, weights: Array) -> Array:
+        return np.maximum(np.einsum("kiab,kiab->ki", self.psi @ weights, weights), 0)
+
     def minorant(self, fused: Fused, variances: Array) -> Minorant:
-        turned = fused.weights @ self._private[1]
-        loads = np.maximum(np.sum(self.psi @ turned * turned, axis=2), 0)
+        loads = np.sum(self.loads(fused.weights) ** 2, axis=3)
         return self._minorant(loads, fused.regret, fused.regret, variances)
+
+    def loads(self, weights: Array) -> Array:
+        """The weights along the directions of the floors (rows) and of Ψ's root (columns)."""
+        return self._private.bases.mT @ weights.mT @ self._root
+
+    @cached_property
+    def _root(self) -> Array:
+        return square_root(self.psi)
+
+    def rounding(self, least: Array, regrets: Array) -> Array:
+        (n, d), (_, bases, errors) = self.floors.shape, self._private
+        swings = self._doubt((self._swings.reshape(n, 1, d) @ bases**2)[:, 0], least)
+        # Ψ is rounded too. That counts if it is nearly singular, and its free directions vary most.
+        costs = self.psi.diagonal()
+        gross = costs @ np.vecdot(self.spread, self.spread) / np.maximum(regrets, TINY)
+        values = np.linalg.eigvalsh(unit_diagonal(self.psi)[1] + np.diag(costs == 0))
+        of_psi = np.minimum(gross, 1 / max(values[0], TINY))
+        return self._doubt(errors, least) + blur(n * d) * np.sqrt(swings) + blur(d) * of_psi
 
     def equal_weights(self) -> Array:
         return self._forecasts[:, None, None] * np.eye(len(self.psi)) / self.count
@@ -136,9 +188,3 @@ class LinearFusion(Fusion):
         bias = np.einsum("iab,ib->a", weights, mean[2:])
         offset = unbought @ (mean[0] + mean[1]) - bias - matrix @ mean[0]
         return offset, matrix if self.moments.has_prior else None
-
-
-def square_root(covariance: Array) -> Array:
-    """A matrix F with ``F @ F.T == covariance``, which may be singular."""
-    values, vectors = np.linalg.eigh(covariance)
-    return vectors * np.sqrt(np.maximum(values, 0))

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._factors import regress
+from .._progress import step, task
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +56,18 @@ class Moments:
         the highest Gaussian likelihood when each is left out in turn. That suits the
         correlated rule. For the linear rule, use :meth:`LinearFusion.fit`.
         """
-        sample = _stacked(truth, forecasts, prior)
+        sample = stacked(truth, forecasts, prior)
         flat = sample.reshape(len(sample), -1)
         if shrinkage is None:
-            shrinkage = _cross_validated(flat)
+            with task():
+                shrinkage = _cross_validated(flat)
         shrinkage = check.number("shrinkage", shrinkage, least=0)
         return cls(sample.mean(axis=0), np.cov(flat.T), shrinkage, prior is not None)
 
     def shrunk(self) -> Array:
         """The covariance with its variances raised, which acts as a ridge on every weight."""
-        joint = self.covariance + self.shrinkage * np.diag(self.covariance.diagonal())
+        joint = np.array(self.covariance, float)
+        joint[np.diag_indices_from(joint)] *= 1 + self.shrinkage
         if len(self.pooled) > 1:
             d = self.mean.shape[1]
             parts = np.repeat(np.isin(np.arange(len(self.mean)) - 2, self.pooled), d)
@@ -100,7 +104,7 @@ class Moments:
         n, d = len(self.mean) - 2, self.mean.shape[1]
         releases = check.array("releases", releases, (n, "N", d))
         N = releases.shape[1]
-        seen = (_stacked(truth, releases, prior, self.coded, "releases") - self.mean).reshape(N, -1)
+        seen = (stacked(truth, releases, prior, self.coded, "releases") - self.mean).reshape(N, -1)
         variances = check.nonnegative("variances", variances)
         variances = check.array("variances", variances, (n,) if variances.ndim < 2 else (n, N))
         levels, group = np.unique(np.broadcast_to(variances.T, (N, n)), axis=0, return_inverse=True)
@@ -123,12 +127,14 @@ class Moments:
         )
 
 
-def regress(inputs: Array, cross: Array) -> Array:
-    """``cross @ inv(inputs)`` for a covariance that may be singular or badly scaled."""
-    scale = np.sqrt(np.maximum(np.diagonal(inputs, axis1=-2, axis2=-1), 0))[..., None]
-    scale = np.where(scale > 0, scale, np.inf)
-    unit = inputs / scale / scale.mT + 1e-12 * np.eye(inputs.shape[-1])
-    return (np.linalg.solve(unit, cross.mT / scale) / scale).mT
+def correction(moments: Moments) -> tuple[Array, Array]:
+    """The surprise's (d, d) regression on the prior, and the part of its mean that is ignored."""
+    d, ridge = moments.mean.shape[1], moments.ridges[0]
+    if np.isinf(ridge):
+        return np.zeros((d, d)), moments.mean[1]
+    priors = moments.covariance[:d, :d]
+    priors = priors + ((1 + moments.shrinkage) * (1 + ridge) - 1) * np.diag(priors.diagonal())
+    return regress(priors, moments.covariance[d : 2 * d, :d]), np.zeros(d) + moments.chance
 
 
 def checked_sample(
@@ -146,12 +152,12 @@ def checked_cases(
 ) -> tuple[Array, Array, Array | None]:
     """The same with an optional prior, and small enough for the sources to be modelled jointly."""
     if len(shape := check.shape_of(forecasts)) == 3:
-        check.within("sources times entries", shape[0] * shape[2], check.MAX_JOINT_ENTRIES)
+        check.jointly(shape[0], shape[2])
     truth, forecasts = checked_sample(truth, forecasts, name=name)
     return truth, forecasts, None if prior is None else check.array("prior", prior, truth.shape)
 
 
-def _stacked(
+def stacked(
     truth: ArrayLike,
     forecasts: ArrayLike,
     prior: ArrayLike | None,
@@ -165,16 +171,13 @@ def _stacked(
     return np.stack([prior, truth - prior, *errors], axis=1)
 
 
-def denoised(
-    truth: Array, releases: Array, prior: Array | None, coded: tuple[int, ...], variances: Array
-) -> Moments:
-    """The noise-free moments, from releases that carry noise of known (n,) variances.
+def denoised(sample: Array, has_prior: bool, coded: tuple[int, ...], variances: Array) -> Moments:
+    """The noise-free moments of a stacked sample whose releases carry noise of known (n,) variances.
 
     That noise adds to the diagonal of the covariance, so it is taken off again. Where chance made
     the sample vary less than the noise should, only what is there can be taken off.
     """
-    sample = _stacked(truth, releases, prior, coded)
-    covariance, d = np.cov(sample.reshape(len(sample), -1).T), truth.shape[1]
+    covariance, d = np.cov(sample.reshape(len(sample), -1).T), sample.shape[2]
     noise = np.repeat([0, 0, *variances], d) * (covariance.diagonal() > 0)
     if (noisy := noise > 0).any():
         both, cross = np.ix_(noisy, noisy), covariance[np.ix_(noisy, ~noisy)]
@@ -182,18 +185,19 @@ def denoised(
         scale = np.sqrt(np.outer(noise[noisy], noise[noisy]))
         values, vectors = np.linalg.eigh(own / scale)
         covariance[both] -= scale * ((vectors * np.clip(values, 0, 1)) @ vectors.T)
-    return Moments(sample.mean(axis=0), covariance, 0.0, prior is not None, coded=coded)
+    return Moments(sample.mean(axis=0), covariance, 0.0, has_prior, coded=coded)
 
 
 def _cross_validated(sample: Array) -> float:
     spread = sample.std(axis=0)
-    varies = spread > 1e-12 * np.abs(sample).max()
+    varies = spread > 1e-12 * np.abs(sample).max(axis=0)
     if len(sample) < 3 or not varies.any():
         return 1.0
     sample = sample[:, varies] / spread[varies]
     candidates = np.logspace(-6, 1, 29)
     loss = np.zeros_like(candidates)
-    for rows in np.array_split(np.arange(len(sample)), min(5, len(sample))):
+    for k, rows in enumerate(np.array_split(np.arange(len(sample)), min(5, len(sample))), 1):
+        step(f"fitting, shrinkage on part {k} of 5")
         rest = np.delete(sample, rows, axis=0)
         values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(rest.T)))
         squares = (((sample[rows] - rest.mean(axis=0)) @ vectors) ** 2).sum(axis=0)

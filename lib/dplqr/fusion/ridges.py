@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
 from .._checks import Array
+from .._progress import step
 from .base import Fusion
-from .moments import Moments, denoised
+from .moments import Moments, correction, denoised, stacked
 
 #: The ridge that leaves the prior as it is, with no offset either, until a refit finds a drift.
 AS_IT_IS = 1e9
@@ -18,10 +20,13 @@ ON_PRIOR = (AS_IT_IS, 1e3, 10, 1, 0.1, 1e-2, 1e-4)
 ON_RELEASES = ((0, 1e6), (0, 30), (0, 3), (1, 0), (0, 0.3), (0.1, 0), (0, 0.03), (1e-5, 0))
 #: A sample with fewer cases is too small to split. It gets a shrinkage of 1.
 MIN_CASES = 15
+#: With more sources times entries than this, a solve is costly.
+MANY_ENTRIES = 300
 
 
 def validated(
     build: Callable[[Moments], Fusion],
+    psi: Array,
     truth: Array,
     forecasts: Array,
     prior: Array | None,
@@ -35,42 +40,64 @@ def validated(
     prior's ridge is chosen with no releases, and then the releases' with no noise, since that is
     when the weights are boldest. Forecasts that already carry noise of the given ``variances``
     are weighed for that noise.
+
+    Where solves are costly, the releases' options are tried until two in a row lose on the last
+    fifth. That fifth decides alone if the releases halve its regret.
     """
     noise = np.zeros(len(forecasts)) if variances is None else variances
+    sample = stacked(truth, forecasts, prior, coded)
 
+    @cache
     def fit(end: int) -> Moments:
-        known = None if prior is None else prior[:end]
-        return denoised(truth[:end], forecasts[:, :end], known, coded, noise)
+        step(f"fitting, moments of {end:,} rows")
+        return denoised(sample[:end], prior is not None, coded, noise)
 
     on_prior = 0 if prior is None else np.inf if keep_prior else AS_IT_IS
     if len(truth) < MIN_CASES:
         return _held(fit(len(truth)), on_prior, 1, 0)
-    cuts = [k * len(truth) // 5 for k in range(2, 6)]
-    folds = [(fit(first), slice(first, end)) for first, end in pairwise(cuts)]
-
-    def later_regrets(*settings: float, bought: bool) -> list[float]:
-        regrets = []
-        for moments, later in folds:
-            rule = build(_held(moments, *settings))
-            weights = rule.solve(noise[None]).weights[0] if bought else 0 * rule.equal_weights()
-            offset, matrix = rule.completion(weights)
-            miss = np.sum(forecasts[:, later] @ weights.mT, axis=0) + offset - truth[later]
-            if prior is not None and matrix is not None:
-                miss += prior[later] @ matrix.T
-            regrets.append(np.sum(miss @ rule.psi * miss))
-        return regrets
-
+    *earlier, last = folds = [slice(*x) for x in pairwise(k * len(truth) // 5 for k in range(2, 6))]
     if on_prior == AS_IT_IS:
-        regrets = np.array([later_regrets(ridge, 0, 0, bought=False) for ridge in ON_PRIOR])
+        regrets = np.transpose([_unbought_regrets(psi, sample, later) for later in folds])
         # A slow series fits by accident for long stretches, so a correction must win on each.
         steady = (regrets < 0.95 * regrets[0]).all(axis=1, keepdims=True)
         on_prior = ON_PRIOR[_chosen(np.where(steady, regrets, regrets[0]))]
+
+    def regret(option: tuple[float, float], later: slice) -> float:
+        moments = _held(fit(later.start), on_prior, *option)
+        step(f"fitting, ridge {ON_RELEASES.index(option) + 1} of {len(ON_RELEASES)}")
+        rule = build(moments)
+        weights = rule.solve(noise[None]).weights[0]
+        offset, matrix = rule.completion(weights)
+        miss = np.sum(forecasts[:, later] @ weights.mT, axis=0) + offset - truth[later]
+        if prior is not None and matrix is not None:
+            miss += prior[later] @ matrix.T
+        # Shrinkage inflates the expected regret, so a shrinkage of 1 must win by 2%.
+        return float(np.vdot(miss @ psi, miss)) * (1 + 0.02 * option[0])
+
     # Shrinkage draws a release towards the truth, which suits only a forecast.
-    options = [pair for pair in ON_RELEASES if not (coded and pair[0])]
-    regrets = np.array([later_regrets(on_prior, *pair, bought=True) for pair in options])
-    # It also inflates the expected regret, so a shrinkage of 1 must win by 2%.
-    regrets *= 1 + 0.02 * np.array(options)[:, :1]
-    return _held(fit(len(truth)), on_prior, *options[_chosen(regrets)])
+    options, latest = [pair for pair in ON_RELEASES if not (coded and pair[0])], []
+    costly = len(forecasts) * len(psi) > MANY_ENTRIES
+    for option in options:
+        latest.append(regret(option, last))
+        if costly and min(latest[-2:]) > 1.01 * min(latest):
+            break
+    if costly and min(latest) < latest[0] / 2:
+        earlier = []
+    rest = [[regret(option, later) for option in options[: len(latest)]] for later in earlier]
+    option = options[_chosen(np.transpose([*rest, latest]))]
+    fit.cache_clear()
+    return _held(fit(len(truth)), on_prior, *option)
+
+
+def _unbought_regrets(psi: Array, sample: Array, later: slice) -> list[float]:
+    """The regret on later rows of the prior alone, as each ridge corrects it."""
+    moments, regrets = denoised(sample[: later.start, :2], True, (), np.zeros(0)), []
+    priors, surprises = (sample[later, :2] - moments.mean).swapaxes(0, 1)
+    for ridge in ON_PRIOR:
+        matrix, ignored = correction(_held(moments, ridge, 0, 0))
+        miss = priors @ matrix.T - ignored - surprises
+        regrets.append(float(np.vdot(miss @ psi, miss)))
+    return regrets
 
 
 def _held(moments: Moments, on_prior: float, shrinkage: float, on_releases: float) -> Moments:

@@ -1,6 +1,7 @@
 """The JSON form of a plan's attributes."""
 
 import json
+import math
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,7 @@ def read_plan(path: str | PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"{path} cannot be read: {error.strerror}") from error
     except KeyError as error:
         raise ValueError(f"{path} is not a usable plan: it lacks {error.args[0]}") from error
-    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise ValueError(f"{path} is not a usable plan: {error}") from error
 
 
@@ -74,20 +75,26 @@ def _checked(content: Any) -> dict[str, Any]:
     if columns is not None and not all(isinstance(name, str) for name in columns):
         raise ValueError("columns must be text")
     incentives = check.nonnegative("incentives", content["incentives"], (n,))
+    budget, regret = amount("budget"), amount("expected_regret")
+    if not math.isclose(paid := math.fsum(incentives), budget, rel_tol=1e-9, abs_tol=1e-300):
+        raise ValueError(f"its payments add up to {paid:.12g}, but its budget is {budget:.12g}")
+    bound = None if content["lower_bound"] is None else amount("lower_bound")
+    if bound is not None and bound > regret:
+        raise ValueError(f"its lower_bound, {bound!r}, exceeds its expected_regret, {regret!r}")
     codes = checked_codes(content["codes"], sources, incentives, d)
     if codes and weights.ndim < 3:
         raise ValueError("symbols and counts need the linear rule's weights")
     return {
         "method": content["method"],
-        "budget": amount("budget"),
+        "budget": budget,
         "sources": sources,
         "incentives": incentives,
         "weights": check.array("weights", weights, (n, d) if weights.ndim < 3 else (n, d, d)),
         "offset": offset,
         "prior_weights": optional("prior_weights", (d, d)),
-        "expected_regret": amount("expected_regret"),
+        "expected_regret": regret,
         "marginal_value": amount("marginal_value"),
-        "lower_bound": None if content["lower_bound"] is None else amount("lower_bound"),
+        "lower_bound": bound,
         "history": optional("history", ("rounds",)),
         "path": optional("path", ("rounds", n)),
         "bounds": bounds,
@@ -125,6 +132,7 @@ def _forecaster(content: Any, d: int) -> FreeForecaster:
     check.number("span", scaling.span.min(), above=0)
     check.instance("utc", content["utc"], bool)
     first = check.count("first", content["first"], least=0)
+    check.within("first", first, 10**18)
     return FreeForecaster(
         columns,
         content["step"],

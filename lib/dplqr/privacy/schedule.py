@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from ..forecasting.windows import futures
-from ..fusion.moments import regress
+from .._factors import regress
 from ..lqr import LQR
 from .laplace import Bounds, checked_bounds, noise_shares
 from .noise import simulate_releases

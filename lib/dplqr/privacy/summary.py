@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from .._checks import Array
-from ..fusion.linear import square_root
+from .._factors import square_root
 
 #: The regression is checked on each of this many consecutive parts, with that part left out.
 FOLDS = 5

@@ -20,8 +20,7 @@ def open_study(scenario: Scenario) -> Study:
     series.attrs["utc"] |= scenario.utc
     system = _system(scenario, series.shape[1])
     if scenario.rule != "paper":
-        size = len(scenario.vendors) * system.horizon * system.p
-        check.within("sources times horizon times series", size, check.MAX_JOINT_ENTRIES)
+        check.jointly(len(scenario.vendors), system.horizon * system.p)
     vendors: list[tuple[Source, Any]] = []
     for vendor in scenario.vendors:
         if vendor.file is None:

@@ -18,6 +18,7 @@ from ..reading import read_forecasts, read_series
 from ..solvers.allocation import MAX_BUDGET
 from ..source import Source
 from ..study.split import boundary
+from ..study.study import GAP
 from ..study.vendors import FORECASTERS
 
 #: The largest scenario file, in bytes.
@@ -106,7 +107,7 @@ def load_scenario(path: Path, budget: float | None = None) -> Scenario:
             test=boundary("test", split["test"]),
             calibration=boundary("calibration", split.get("calibration", 0.4)),
             rule=rule,
-            gap=check.number("gap", plan.get("gap", 1e-6), least=0, most=1),
+            gap=check.number("gap", plan.get("gap", GAP), least=0, most=1),
             time_limit=check.number("time_limit", plan.get("time_limit", 60), above=0),
             vendors=_vendors(path, top["sources"]),
         )

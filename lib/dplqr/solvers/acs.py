@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
+from .._progress import step
 from ..errors import SolverError
 from ..fusion.base import Fused, Fusion
 from ..source import Curves
@@ -23,9 +24,10 @@ WeighStep = Callable[[Array], Fused]
 
 
 class Trace(NamedTuple):
-    """One budget's search: its last weights, and the payments and regret of every round."""
+    """One budget's search: its last weights and gradient, and each round's payments and regret."""
 
     weights: Array
+    gradient: Array
     path: Array
     history: Array
 
@@ -51,8 +53,9 @@ def alternate(
     incentives, fused = uniform(fusion, curves, budgets)
     paths, histories = [[x] for x in incentives], [[x] for x in fused.regret.tolist()]
     live, gradient, traces = list(range(len(budgets))), fused.gradient, {}
-    best = list(fused.weights)
-    for _ in range(MAX_ROUNDS):
+    best = list(zip(fused.weights, gradient, strict=True))
+    for rounds in range(MAX_ROUNDS):
+        step(f"ACS, round {rounds + 1}")
         incentives = pay(gradient, incentives, budgets)
         weights, regrets, gradient = weigh(curves.variances(incentives))
         late, going = time.monotonic() > deadline, []
@@ -60,7 +63,7 @@ def alternate(
             history, stop = histories[b], late
             # A step sees a curve without its floor, and on that floor it can do harm. Stay put.
             if regret <= history[-1] * (1 + 1e-6):
-                best[b] = weights[k]
+                best[b] = weights[k], gradient[k]
                 paths[b].append(incentives[k])
             else:
                 regret, stop = history[-1], True
@@ -69,7 +72,7 @@ def alternate(
             # The regret never rises, so the last changes add up to one difference.
             fall = history[-1 - memory] - regret if len(history) > memory else np.inf
             if stop or fall <= memory * eta * regret:
-                traces[b] = Trace(best[b], np.array(paths[b]), np.array(history))
+                traces[b] = Trace(*best[b], np.array(paths[b]), np.array(history))
             else:
                 going.append(k)
         if not going:
@@ -125,10 +128,10 @@ def _water_fill(
             active = payment > -1e-12 * (abs(gamma) + abs(level) / beta)
             paid.append(payment if active else 0.0)
             rates.append((0.5 + 0.5 / (1 + 2 * exp(min(log_z, 700)))) / beta if active else 0.0)
-        step = (sum(paid) - budget) / (sum(rates) or nan)
-        level += step
-        if abs(step) <= 1e-6 + 1e-13 * abs(level):
-            paid = [max(x - rate * step, 0) for x, rate in zip(paid, rates, strict=True)]
+        move = (sum(paid) - budget) / (sum(rates) or nan)
+        level += move
+        if abs(move) <= 1e-6 + 1e-13 * abs(level):
+            paid = [max(x - rate * move, 0) for x, rate in zip(paid, rates, strict=True)]
             total = sum(paid)
             return [x / total * budget for x in paid] if total else start
     raise SolverError("water-filling found no price that spends the budget")

@@ -11,10 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array
+from .._factors import square_root
 from ..errors import SolverError
 from ..fusion.base import Fused, Fusion
 from ..fusion.entrywise import EntrywiseFusion
-from ..fusion.linear import LinearFusion, square_root
+from ..fusion.linear import LinearFusion
 from ..source import Curves
 from .acs import PayStep, WeighStep, spend
 
@@ -85,7 +86,7 @@ def _entrywise_program(fusion: EntrywiseFusion) -> Callable[[Array], Array]:
         share.value, unit.value = guess[:, None], precisions.sum()
         noise.value = np.repeat(variances * precisions, d)
         weights = np.maximum(_solved(problem, x, "weight"), 0) * guess[:, None]
-        return weights / weights.sum(axis=0)
+        return fusion.weights(weights[None], variances[None])[0]
 
     return solve
 

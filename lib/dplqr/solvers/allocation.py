@@ -3,12 +3,14 @@
 import time
 from collections.abc import Iterable, Sequence
 from itertools import repeat
+from math import isnan
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._progress import step, task
 from ..errors import SolverError
 from ..fusion.base import Fusion
 from ..fusion.rules import describe
@@ -16,7 +18,8 @@ from ..plan import Plan
 from ..privacy.exchange import codes_for, mechanism_of
 from ..source import Curves, Source
 from . import acs
-from .branch import branch_and_bound
+from .branch import Best, branch_and_bound
+from .shared import shares_bounds
 
 METHODS = ("global", "acs", "acs-cvxpy", "uniform")
 #: The largest budget.
@@ -41,10 +44,14 @@ def allocate(
         fusion: the rule that combines the releases.
         sources: one per source of the fusion rule, in the same order.
         budget: the total to pay.
-        method: ``"global"`` certifies its plan with a lower bound; it starts from ACS's plan, so
-            it is never worse. ``"acs"`` is the paper's local search with closed-form steps, and
-            ``"acs-cvxpy"`` the same with CVXPY. ``"uniform"`` pays and weighs all alike.
-        gap: the relative gap at which ``"global"`` stops. Rounding keeps it above about 1e-10.
+        method: ``"global"`` certifies its plan with a lower bound, unless rounding would decide
+            that bound. It starts from ACS's plan, so it is never worse; but for a linear rule with
+            over 100 sources times entries it skips ACS, and can be worse by up to the gap.
+            ``"acs"`` is the paper's local search with closed-form steps, and ``"acs-cvxpy"`` the
+            same with CVXPY. ``"uniform"`` pays and weighs all alike.
+        gap: the relative gap at which ``"global"`` stops. Rounding keeps it above about 1e-10, and
+            higher if the covariances are nearly singular and the noise is tiny. For moments that
+            were estimated from data, 1e-3 is plenty, and much quicker.
         time_limit: seconds after which the best plan so far is returned, with its true gap. The
             clock is read between rounds, and the first round always runs.
         eta: ACS stops when the regret falls by less than this share of itself in a round.
@@ -96,27 +103,31 @@ def sweep(
     allowed = np.inf if time_limit is None else check.number("time_limit", time_limit, least=0)
     curves = Curves(sources, len(fusion.psi), fusion.codes)
 
+    def start(budgets: Array, deadline: float) -> Best:
+        """ACS's plans, unless ACS would take more solves than the whole search."""
+        if shares_bounds(fusion):
+            batch, n, d = len(budgets), fusion.count, len(fusion.psi)
+            paid = np.repeat(budgets[:, None] / n, n, axis=1)
+            return Best(paid, np.zeros((batch, n, d, d)), np.full(batch, np.inf), 0 * paid)
+        steps, until = _steps(fusion, curves, method), (time.monotonic() + deadline) / 2
+        traces = acs.alternate(fusion, curves, budgets, steps, eta, memory, until)
+        ends = [(x.path[-1], x.weights, x.history[-1], x.gradient) for x in traces]
+        return Best(*map(np.array, zip(*ends, strict=True)))
+
     def solve(budgets: Array, deadline: float) -> list[Plan]:
-        traces, bounds = None, None
+        traces, bounds = None, np.full(len(budgets), np.nan)
         if method == "uniform":
             incentives, (weights, _, _) = acs.uniform(fusion, curves, budgets)
+        elif method == "global":
+            best = start(budgets, deadline)
+            bounds = branch_and_bound(fusion, curves, budgets, best, gap, deadline)
+            incentives, weights = best.incentives, best.weights
         else:
-            if method == "acs-cvxpy":
-                from .acs_cvxpy import cvxpy_steps
-
-                steps = cvxpy_steps(fusion, curves)
-            else:
-                steps = acs.closed_form_steps(fusion, curves)
-            until = (time.monotonic() + deadline) / 2 if method == "global" else deadline
-            traces = acs.alternate(fusion, curves, budgets, steps, eta, memory, until)
+            traces = acs.alternate(
+                fusion, curves, budgets, _steps(fusion, curves, method), eta, memory, deadline
+            )
             incentives = np.array([trace.path[-1] for trace in traces])
             weights = np.array([trace.weights for trace in traces])
-            if method == "global":
-                regrets = np.array([trace.history[-1] for trace in traces])
-                start, traces = (incentives, weights, regrets), None
-                incentives, weights, bounds = branch_and_bound(
-                    fusion, curves, budgets, start, gap, deadline, progress
-                )
         _, regrets, gradient = fusion.assess(weights, curves.variances(incentives))
         if not np.isfinite(regrets).all():
             raise SolverError("the expected regret overflows; rescale the costs or the series")
@@ -131,7 +142,7 @@ def sweep(
                 *fusion.completion(weights[b]),
                 expected_regret=float(regrets[b]),
                 marginal_value=float(values[b]),
-                lower_bound=None if bounds is None else float(min(bounds[b], regrets[b])),
+                lower_bound=None if isnan(bounds[b]) else float(min(bounds[b], regrets[b])),
                 history=None if traces is None else traces[b].history,
                 path=None if traces is None else traces[b].path,
                 codes=codes_for(fusion.codes, sources, incentives[b]),
@@ -141,15 +152,27 @@ def sweep(
         ]
 
     # Large problems are taken a few budgets at a time, to bound the memory.
-    size = int(np.clip(1e8 / fusion.effort, 1, 64))
+    effort = 25 * fusion.count * fusion.psi.size if shares_bounds(fusion) else fusion.effort
+    size = int(np.clip(1e8 / effort, 1, 64))
     plans: list[Plan] = []
     try:
-        for first in range(0, len(budgets), size):
-            now, share = time.monotonic(), min(size / (len(budgets) - first), 1)
-            plans += solve(budgets[first : first + size], now + share * (started + allowed - now))
+        with task(progress):
+            for first in range(0, len(budgets), size):
+                now, share = time.monotonic(), min(size / (len(budgets) - first), 1)
+                step(f"budget {first + 1} of {len(budgets)}")
+                deadline = now + share * (started + allowed - now)
+                plans += solve(budgets[first : first + size], deadline)
     except np.linalg.LinAlgError as error:
         raise SolverError(f"the weights could not be computed: {error}") from error
     return plans
+
+
+def _steps(fusion: Fusion, curves: Curves, method: str) -> tuple[acs.PayStep, acs.WeighStep]:
+    if method != "acs-cvxpy":
+        return acs.closed_form_steps(fusion, curves)
+    from .acs_cvxpy import cvxpy_steps
+
+    return cvxpy_steps(fusion, curves)
 
 
 def checked_sources(fusion: Fusion, sources: Sequence[Source]) -> tuple[Source, ...]:

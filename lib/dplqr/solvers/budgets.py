@@ -7,36 +7,65 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _checks as check
+from .._progress import task
 from ..fusion.base import Fusion
 from ..plan import Plan
 from ..source import Curves, Source
 from .allocation import MAX_BUDGET, allocate, checked_sources, sweep
 
+_LATE = "the search for the {} budget ran out of time; raise time_limit to finish it"
+
 
 def least_budget(
-    fusion: Fusion, sources: Sequence[Source], regret: float, tolerance: float = 1e-4
+    fusion: Fusion,
+    sources: Sequence[Source],
+    regret: float,
+    tolerance: float = 1e-4,
+    *,
+    time_limit: float | None = None,
+    progress: bool = True,
 ) -> Plan:
     """The cheapest plan whose expected regret is at most ``regret``, found by bisection.
 
-    Its budget is within a share ``tolerance`` of the least.
+    Its budget is within a share ``tolerance`` of the least. After ``time_limit`` seconds it warns,
+    and returns the cheapest such plan so far. ``progress`` is as for :func:`allocate`.
     """
     regret = check.number("regret", regret, least=0)
     tolerance = check.number("tolerance", tolerance, least=1e-9, most=1)
-    free, plan = sweep(fusion, sources, [0, _saturating(fusion, sources)])
-    if free.expected_regret <= regret:
-        return free
-    if plan.expected_regret > regret:
-        raise ValueError(
-            f"regret {regret:g} is out of reach: no budget gives less than "
-            f"{plan.expected_regret:.6g}"
+    clock = _Clock(time_limit)
+
+    def unsettled(plan: Plan) -> bool:
+        """Whether a search that missed the regret was cut short before it could rule it out."""
+        bound = plan.lower_bound
+        return (
+            time_limit is not None
+            and bound is not None
+            and bound <= regret
+            and bound < 0.9999 * plan.expected_regret
         )
-    short = 0.0
-    while plan.budget - short > tolerance * plan.budget:
-        middle = allocate(fusion, sources, (short + plan.budget) / 2)
-        if middle.expected_regret <= regret:
-            plan = middle
-        else:
-            short = middle.budget
+
+    with task(progress):
+        free, plan = sweep(
+            fusion, sources, [0, _saturating(fusion, sources)], time_limit=clock.half()
+        )
+        if free.expected_regret <= regret:
+            return free
+        if plan.expected_regret > regret:
+            raise ValueError(
+                f"no plan with a regret of {regret:g} was found in time; raise time_limit"
+                if unsettled(plan)
+                else f"regret {regret:g} is out of reach: no budget gives less than "
+                f"{plan.expected_regret:.6g}"
+            )
+        short, sure = 0.0, True
+        while (wide := plan.budget - short > tolerance * plan.budget) and not clock.late():
+            middle = allocate(fusion, sources, (short + plan.budget) / 2, time_limit=clock.half())
+            if middle.expected_regret <= regret:
+                plan = middle
+            else:
+                short, sure = middle.budget, sure and not unsettled(middle)
+    if wide or not sure:
+        warnings.warn(_LATE.format("least"), stacklevel=2)
     return plan
 
 
@@ -47,37 +76,51 @@ def best_budget(
     tolerance: float = 1e-3,
     *,
     time_limit: float | None = None,
+    progress: bool = True,
 ) -> Plan:
     """The plan that minimises ``expected_regret + price * budget``, within a share ``tolerance``.
 
     ``price`` is what one unit of payment is worth in units of control cost. The total can have
     several local minima. Since regret never rises with the budget, no budget between a and b has
     a total under ``regret(b) + price * a``, and only intervals that pass this test are halved.
-    After ``time_limit`` seconds it warns, and returns the best plan so far.
+    After ``time_limit`` seconds it warns, and returns the best plan so far. ``progress`` is as for
+    :func:`allocate`.
     """
     price = check.number("price", price, above=0)
     tolerance = check.number("tolerance", tolerance, least=1e-6, most=1)
-    allowed = np.inf if time_limit is None else check.number("time_limit", time_limit, least=0)
-    deadline = time.monotonic() + allowed
+    clock, gap = _Clock(time_limit), min(1e-6, tolerance / 10)
     plans: list[Plan] = []
     budgets = np.array([0, _saturating(fusion, sources)])
-    while budgets.size:
-        left = deadline - time.monotonic()
-        if plans and left <= 0:
-            note = "the search for the best budget ran out of time; raise time_limit to finish it"
-            warnings.warn(note, stacklevel=2)
-            break
-        limit = None if time_limit is None else max(left, 0) / 2
-        plans += sweep(fusion, sources, budgets, "global", min(1e-6, tolerance / 10), limit)
-        plans.sort(key=lambda plan: plan.budget)
-        paid, regrets, bounds = np.array(
-            [(plan.budget, plan.expected_regret, plan.lower_bound) for plan in plans]
-        ).T
-        totals = regrets + price * paid
-        promising = bounds[1:] + price * paid[:-1] < (1 - tolerance) * totals.min()
-        wide = price * np.diff(paid) > tolerance * totals.min() / 2
-        budgets = ((paid[1:] + paid[:-1]) / 2)[promising & wide]
+    with task(progress):
+        while budgets.size and not (plans and clock.late()):
+            plans += sweep(fusion, sources, budgets, "global", gap, clock.half())
+            plans.sort(key=lambda plan: plan.budget)
+            paid, regrets, gaps = np.array(
+                [(plan.budget, plan.expected_regret, plan.gap or 0) for plan in plans]
+            ).T
+            totals, bounds = regrets + price * paid, regrets * (1 - gaps)
+            promising = bounds[1:] + price * paid[:-1] < (1 - tolerance) * totals.min()
+            wide = price * np.diff(paid) > tolerance * totals.min() / 2
+            budgets = ((paid[1:] + paid[:-1]) / 2)[promising & wide]
+    cut_short = time_limit is not None and (promising & (gaps[1:] > tolerance)).any()
+    if budgets.size or cut_short:
+        warnings.warn(_LATE.format("best"), stacklevel=2)
     return plans[totals.argmin()]
+
+
+class _Clock:
+    """A time limit for many searches, each of which gets half of what is left."""
+
+    def __init__(self, limit: float | None) -> None:
+        allowed = np.inf if limit is None else check.number("time_limit", limit, least=0)
+        self._deadline = time.monotonic() + allowed
+
+    def late(self) -> bool:
+        return time.monotonic() >= self._deadline
+
+    def half(self) -> float | None:
+        left = self._deadline - time.monotonic()
+        return None if left == np.inf else max(left, 0) / 2
 
 
 def _saturating(fusion: Fusion, sources: Sequence[Source]) -> float:

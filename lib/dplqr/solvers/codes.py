@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._progress import step, task
 from ..fusion.base import checked_psi
 from ..fusion.linear import LinearFusion
 from ..fusion.moments import Moments, checked_cases
@@ -32,6 +33,7 @@ class Counted(NamedTuple):
     variance: float
 
 
+@task()
 def fit_codes(
     psi: ArrayLike,
     truth: ArrayLike,
@@ -94,6 +96,7 @@ def fit_codes(
         senders = np.flatnonzero(kinds == "symbol")
         epsilons = {i: sources[i].epsilon(payments[i]) / sources[i].shares() for i in senders}
         for i in sorted(senders, key=lambda i: -epsilons[i]):
+            step(f"fitting the codebook of source {i + 1}")
             code, true = SymbolCode.tried(psi, left, forecasts[i], known, epsilons[i], directions)
             codes[i], numbers[i] = code, padded(code.values[true], d)
             if in_turn:
@@ -103,7 +106,7 @@ def fit_codes(
             moments = replace(moments, pooled=tuple(counted))
             return LinearFusion(psi, moments, tuple(codes) if coded else None)
 
-        return build(validated(build, truth, numbers, known, keep_prior, coded, variances))
+        return build(validated(build, psi, truth, numbers, known, keep_prior, coded, variances))
 
     if "symbol" not in kinds:
         return fitted(np.zeros(n), truth, False)

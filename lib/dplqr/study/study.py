@@ -24,6 +24,9 @@ from .report import MARGIN, Report
 from .samples import prepare
 from .trial import Refits, Trial, corrected, try_plan
 
+#: The gap that a study asks for, unless it is told another.
+GAP = 1e-3
+
 
 class Study:
     """Is buying forecasts worth it? A test of plans on the last part of a series.
@@ -147,7 +150,7 @@ class Study:
         *,
         price: float | None = None,
         rule: str = "linear",
-        gap: float = 1e-6,
+        gap: float = GAP,
         time_limit: float | None = 60,
     ) -> Report:
         """Plan for a budget, test the plan beside its rivals, and judge it.
@@ -157,7 +160,7 @@ class Study:
             price: the regret that one unit of payment is worth. With it, the verdict counts the
                 cost, and the report has the best budget.
             rule: as for :meth:`fusion`.
-            gap: as for :func:`allocate`.
+            gap: as for :func:`allocate`. The default is far finer than estimated moments are.
             time_limit: seconds for each search.
         """
         budget = check.number("budget", budget, least=0, most=MAX_BUDGET)

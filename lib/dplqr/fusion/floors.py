@@ -1,0 +1,61 @@
+"""The part of each source's error that is its own, which the lower bound treats as noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .._checks import Array
+from .._factors import blur, cholesky, factor_in_place, one_thread, spectra
+
+_RIDGE = 1e-10  # lets a singular covariance be inverted; it is taken off again
+
+
+class Floors(NamedTuple):
+    """(n, d) eigenvalues of n blocks, (n, d, d) eigenvectors, and (n, d) rounding along each."""
+
+    values: Array
+    bases: Array
+    errors: Array
+
+
+def private_floors(joint: Array, count: int, sizes: Array) -> Floors:
+    """Blocks E_i for which ``joint - diag(E_i)`` is semidefinite, up to rounding in ``sizes``.
+
+    Each block is the part of a source that the others cannot explain, scaled down until all fit.
+    Any blocks give a true bound if they fit, and a Cholesky factorisation proves that they do.
+    """
+    d, each, scale = len(joint) // count, np.arange(count), np.sqrt(sizes)
+    safe = np.where(scale > 0, scale, np.inf)
+    unit, ones = joint / safe / safe[:, None], np.ones(len(joint))
+    factor, ridge = cholesky(unit, ones, _RIDGE)
+    with one_thread(factor.size):
+        inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    values, vectors = np.linalg.eigh(inverse.T.reshape(count, d, count, d)[each, :, each], "U")
+    share = 0.98 / _greatest_overlap(inverse, vectors / np.sqrt(values[:, None]))
+    del factor, inverse
+
+    for cut in (1, 0.85, 0.5, 0.1, 0):
+        kept = np.maximum(cut * share / values - 2 * ridge, 0)
+        blocks, rest = (vectors * kept[:, None]) @ vectors.mT, unit.copy()
+        rest.reshape(count, d, count, d)[each, :, each] -= blocks
+        rest[np.diag_indices_from(rest)] += (needed := blur(len(joint)))
+        if factor_in_place(rest) is not None:
+            break
+    else:  # rounding has left the covariance itself indefinite, and this says by how much
+        needed = cholesky(unit, ones, needed)[1]
+    scale = scale.reshape(count, 1, d)
+    floors, bases, errors = spectra(scale.mT * blocks * scale)
+    return Floors(floors, bases, errors + 2 * needed * (scale**2 @ bases**2)[:, 0])
+
+
+def _greatest_overlap(inverse: Array, roots: Array) -> float:
+    """About the greatest eigenvalue of ``diag(roots)' inverse diag(roots)``, by power iteration."""
+    x = np.random.default_rng(0).normal(size=(*roots.shape[:2], 1))
+    with one_thread(inverse.size):
+        for _ in range(25):
+            x /= np.linalg.norm(x)
+            x = roots.mT @ blas.dsymv(1.0, inverse, (roots @ x).ravel(), lower=True).reshape(
+                x.shape
+            )
+    return float(np.linalg.norm(x))
