@@ -24,7 +24,7 @@ TINY = 1e-150
 _pools = cache(ThreadpoolController)
 
 
-def one_thread(size: float = np.inf) -> AbstractContextManager[Any]:
+def one_thread(size: float) -> AbstractContextManager[Any]:
     """Keep BLAS on one thread, for work on this many numbers.
 
     NumPy and SciPy each bring a pool of threads. Used in turn, the idle pool spins on the cores
@@ -72,7 +72,7 @@ def spectra(matrices: Array) -> tuple[Array, Array, Array]:
 
 
 def factor_in_place(matrix: Array) -> Array | None:
-    """The lower Cholesky factor, with junk above the diagonal; None unless the matrix is definite."""
+    """The lower Cholesky factor, with junk above the diagonal; None if there is none."""
     with one_thread(matrix.size / 8):
         factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
     return None if failed else factor
@@ -98,15 +98,15 @@ def cholesky(
     )
 
 
-def divide(factor: Array, values: Array, transposed: bool = False) -> Array:
+def divide(factor: NDArray[Any], values: Array, transposed: bool = False) -> Array:
     """``inv(factor) @ values`` for a factor from :func:`cholesky`, or with its transpose."""
     with one_thread(values.size):
         return blas.dtrsm(1.0, factor, values, lower=True, trans_a=transposed)
 
 
-def regress(inputs: Array, cross: Array) -> Array:
-    """``cross @ inv(inputs)`` for a covariance that may be singular."""
-    factor, _ = cholesky(inputs, inputs.diagonal(), 1e-12)
+def regress(inputs: Array, cross: Array, noise: Array | float = 0.0) -> Array:
+    """``cross @ inv(inputs + diag(noise))`` for a covariance that may be singular."""
+    factor, _ = cholesky(inputs, inputs.diagonal(), 1e-12, noise)
     return divide(factor, divide(factor, cross.T), True).T
 
 

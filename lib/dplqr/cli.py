@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from . import __version__
+from ._progress import task
 from .errors import SolverError
 
 
@@ -61,7 +62,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a narrow console must not lose the report
     try:
-        with warnings.catch_warnings(record=True) as notes:
+        # A log is kept clear of the progress line for longer than a terminal is.
+        with (
+            warnings.catch_warnings(record=True) as notes,
+            task(patience=1 if sys.stderr.isatty() else 3),
+        ):
             warnings.simplefilter("always", UserWarning)
             if args.out is not None and args.out.exists() and not args.out.is_dir():
                 raise ValueError(f"--out {args.out} is a file; it must be a folder")

@@ -189,8 +189,8 @@ class Plan:
 
     def weigh(self, numbers: Array, prior: Array | None) -> Array:
         """The scaled forecast, from what :meth:`read` gave and the scaled prior."""
-        rule = "ia,i...a->...a" if self.weights.ndim == 2 else "iab,i...b->...a"
-        fused = np.einsum(rule, self.weights, numbers, optimize=True) + self.offset
+        pairs = zip(numbers, self.weights, strict=True)
+        fused = sum((x * w if w.ndim == 1 else x @ w.T for x, w in pairs), self.offset)
         if self.prior_weights is None:
             return fused
         if prior is None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
+from .._progress import step
 from .knowledge import LEVEL, SIMPLE, USUAL, Knowledge, even_stride
 from .windows import Origins
 
@@ -19,6 +20,8 @@ REGRESSIONS: list[tuple[int, list[float]]] = [
 GROWTH = 0.04
 #: What a refit keeps of the cases that the regressions learn from, and of the candidates' record.
 KEEP_CASES, KEEP_RECORD = 0.98, 0.95
+#: A first forecast after more steps than this is far off.
+LONG_WAIT = 8_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +42,16 @@ class Blend:
         return np.concatenate(pieces).reshape(len(origins), -1)
 
 
-def refits(knowledge: Knowledge, psi: Array, end: int) -> Iterator[tuple[int, Blend]]:
+def refits(knowledge: Knowledge, psi: Array, first: int, end: int) -> Iterator[tuple[int, Blend]]:
     """Each origin from 0 to ``end`` at which the blend is renewed, and the blend from then on.
 
     The candidates are the simple forecasts, and each regression at each ridge. Each series takes
     the mixture of them that has had the least regret on cases that they had not learnt from.
+
+    No forecast is wanted before the origin ``first``. If that is far off, the way there is taken in
+    even strides, each of which counts as the refits that it stands for.
     """
+    wait = first if first > LONG_WAIT else 0
     timing, p = knowledge.timing, knowledge.series.shape[1]
     costs = np.einsum("apbp->pab", psi.reshape(timing.horizon, p, timing.horizon, p))
     costs = costs + np.eye(timing.horizon) * ~costs.any(axis=(1, 2), keepdims=True)
@@ -58,12 +65,16 @@ def refits(knowledge: Knowledge, psi: Array, end: int) -> Iterator[tuple[int, Bl
     now, learnt = 0, timing.delay + 1
     yield now, _blend(record, regressions)
     while now < end:
-        now = min(now + max(timing.lag, 8, int(GROWTH * now)), end)
-        stride = even_stride(1 + now // 20_000, timing.season)  # a long series has cases to spare
+        step(f"learning the free forecast, step {now:,} of {end:,}")
+        pace = wait / max(now, wait / 20) if now < wait else 1
+        now = min(now + max(timing.lag, 8, int(GROWTH * max(now, wait))), end)
+        # A long series has cases to spare, the more so if a long horizon makes them overlap.
+        overlap = min(timing.horizon // 5, 5) if wait else 1
+        stride = even_stride(max(1 + now // 20_000, overlap), timing.season)
         cases = np.arange(learnt, now - timing.lag + 1, stride)
         learnt = max(learnt, now - timing.lag + 1)
         # Errors made before the calendar was filled say little of later ones.
-        record *= KEEP_RECORD if now > 1.5 * timing.reach else 0.5
+        record *= (KEEP_RECORD if now > 1.5 * timing.reach else 0.5) ** pace
         for rows in _batches(cases, knowledge):
             truth = knowledge.ahead(knowledge.series, rows)
             whole = np.isfinite(truth).all(axis=(0, 2))
@@ -81,7 +92,7 @@ def refits(knowledge: Knowledge, psi: Array, end: int) -> Iterator[tuple[int, Bl
             weighed = (errors @ costs[:, None]).reshape(p, candidates, -1)
             record += weighed @ errors.reshape(weighed.shape).mT
         for each in regressions:
-            each.refit()
+            each.refit(KEEP_CASES**pace)
         yield now, _blend(record, regressions)
 
 
@@ -104,15 +115,15 @@ class _Regression:
         self.gram += inputs.mT @ inputs
         self.cross += inputs.mT @ targets
 
-    def refit(self) -> None:
+    def refit(self, keep: float) -> None:
         # Inputs get a mean square of one, unless they are mere rounding. The first is a constant.
         squares = self.gram.diagonal(axis1=1, axis2=2)[:, :, None]
         scale = 1 / np.sqrt(squares / np.maximum(squares[:, :1], 1e-100) + 1e-14)
         values, vectors = np.linalg.eigh(scale * self.gram * scale.mT)
         vectors, shrunk = scale * vectors, values[..., None] + self.ridges.reshape(-1, 1, 1, 1)
         self.older, self.newest = self.newest, vectors @ (vectors.mT @ self.cross / shrunk)
-        self.gram *= KEEP_CASES
-        self.cross *= KEEP_CASES
+        self.gram *= keep
+        self.cross *= keep
 
 
 def _blend(record: Array, regressions: list[_Regression]) -> Blend:

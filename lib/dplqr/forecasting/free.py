@@ -134,7 +134,7 @@ def follow(
     """
     beyond = timing.back(timing.season) + timing.horizon
     knowledge = Knowledge(_extended(scaling.apply(frame.to_numpy()), beyond), timing)
-    steps = refits(knowledge, psi, len(frame) + timing.delay)
+    steps = refits(knowledge, psi, origins[0], len(frame) + timing.delay)
     (then, blend), forecasts = next(steps), []
     for now, renewed in steps:
         if len(rows := origins[slice(*origins.searchsorted([then, now]))]):

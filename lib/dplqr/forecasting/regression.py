@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._factors import divide, factor_in_place
 
 
 class Forecaster(Protocol):
@@ -34,7 +35,7 @@ class LinearForecaster:
         future = check.array("future", future, (len(inputs), "d"))
         self._inputs, self._future = inputs.mean(axis=0), future.mean(axis=0)
         centred = (inputs - self._inputs).reshape(len(inputs), -1)
-        self._coefficients = np.linalg.lstsq(centred, future - self._future)[0]
+        self._coefficients = _least_squares(centred, future - self._future)
         return self
 
     def predict(self, past: ArrayLike) -> Array:
@@ -42,6 +43,15 @@ class LinearForecaster:
             raise ValueError("this forecaster is not fitted; call fit first")
         inputs = recent(past, self.window, self._inputs.shape[1]) - self._inputs
         return inputs.reshape(len(inputs), -1) @ self._coefficients + self._future
+
+
+def _least_squares(inputs: Array, targets: Array) -> Array:
+    """By the normal equations, which are several times quicker, unless inputs nearly repeat."""
+    gram = inputs.T @ inputs
+    factor = factor_in_place(gram.copy())
+    if factor is None or (factor.diagonal() ** 2 < 1e-7 * gram.diagonal()).any():
+        return np.asarray(np.linalg.lstsq(inputs, targets)[0], float)
+    return divide(factor, divide(factor, inputs.T @ targets), True)
 
 
 def recent(past: ArrayLike, window: int, width: int | str = "p") -> Array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks as check
@@ -92,10 +93,11 @@ def _cut(series: ArrayLike, origins: ArrayLike, offsets: Origins) -> Array:
     series, origins = _columns(series), np.asarray(origins)
     if origins.ndim != 1 or not origins.size or origins.dtype.kind not in "iu":
         raise ValueError("origins must be a non-empty list of whole numbers")
-    steps = origins.astype(int)[:, None] + offsets
-    if steps.min() < 0 or steps.max() >= len(series):
+    starts = origins.astype(int) + offsets[0]
+    if (first := starts.min()) < 0 or starts.max() + len(offsets) > len(series):
         raise ValueError(
-            f"origins need steps {steps.min()} to {steps.max()}, but series has steps 0 to "
-            f"{len(series) - 1}"
+            f"origins need steps {first} to {starts.max() + len(offsets) - 1}, but series has "
+            f"steps 0 to {len(series) - 1}"
         )
-    return series[steps]
+    shape = len(offsets), series.shape[1]
+    return sliding_window_view(np.ascontiguousarray(series), shape)[starts, 0]

@@ -54,12 +54,12 @@ class CorrelatedFusion(EntrywiseFusion):
     def _stationary(self, variances: Array, free: Mask | None) -> tuple[Array, Array]:
         n, d = self.count, len(self.psi)
         sums, sizes = np.tile(np.eye(d), (n, 1)), self._variances.ravel()
-        responses = np.empty((len(variances), n * d, d))
+        responses = np.empty((len(variances), n, d, d))
         for k, noise in enumerate(np.repeat(variances, d, axis=1)):
             keep = np.ones(n * d, bool) if free is None else free[k].ravel()
             # A weight that is held at zero is that of a release with boundless noise.
             factor, _ = cholesky(self._joint, sizes, blur(n * d), np.where(keep, noise, TINY**-2))
-            responses[k] = keep[:, None] * divide(factor, divide(factor, sums), True)
-        responses = responses.reshape(-1, n, d, d)
+            response = keep[:, None] * divide(factor, divide(factor, sums), True)
+            responses[k] = response.reshape(n, d, d)
         multiplier = self._multiplier(responses.sum(axis=1))
         return np.vecdot(responses, multiplier[:, None, None]), multiplier

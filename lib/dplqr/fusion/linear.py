@@ -132,7 +132,7 @@ class LinearFusion(Fusion):
         return cls(psi, replace(moments, ridges=(np.inf, 0)) if kept else moments)
 
     def solve(self, variances: Array) -> Fused:
-        # Least squares on whitened releases stays accurate when the errors are tiny beside the series.
+        # Least squares on whitened releases stays accurate, however tiny their errors are.
         n, d = self.count, len(self.psi)
         weights, regrets = np.empty((len(variances), n, d, d)), np.empty(len(variances))
         ridge, noises = blur(n * d), np.repeat(variances, d, axis=1)

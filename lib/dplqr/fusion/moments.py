@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._factors import regress
+from .._factors import cholesky, divide, regress
 from .._progress import step, task
 
 
@@ -104,22 +104,26 @@ class Moments:
         n, d = len(self.mean) - 2, self.mean.shape[1]
         releases = check.array("releases", releases, (n, "N", d))
         N = releases.shape[1]
-        seen = (stacked(truth, releases, prior, self.coded, "releases") - self.mean).reshape(N, -1)
+        seen = stacked(truth, releases, prior, self.coded, "releases").reshape(N, -1)
+        seen -= self.mean.ravel()
         variances = check.nonnegative("variances", variances)
         variances = check.array("variances", variances, (n,) if variances.ndim < 2 else (n, N))
         levels, group = np.unique(np.broadcast_to(variances.T, (N, n)), axis=0, return_inverse=True)
-        model, left = self.shrunk(), np.zeros_like(self.covariance)
-        errors = slice(2 * d, None)  # the prior and the truth are seen without noise
+        model, errors = self.shrunk(), slice(2 * d, None)  # the prior and the truth carry no noise
+        left = np.zeros((n * d, n * d))
         for label, level in enumerate(levels):
-            rows = group.ravel() == label
-            noise = np.diag(np.repeat([0, 0, *level], d))
-            gain, centre = regress(model + noise, model[errors]), seen[rows].mean(axis=0)
+            rows = slice(None) if len(levels) == 1 else group.ravel() == label
+            part, noise = seen[rows], np.repeat([0, 0, *level], d)
+            factor, _ = cholesky(model, model.diagonal(), 1e-12, noise)
+            explained, centre = divide(factor, model[errors].T), part.mean(axis=0)
+            gain = divide(factor, explained, True)
             # The rows' mean carries far less noise than one row, so a new bias is learnt quickly.
-            bias = regress(model + noise / rows.sum(), centre[None]) @ model[:, errors]
-            seen[rows, errors] = (seen[rows] - centre) @ gain.T + bias
-            left[errors, errors] += rows.mean() * (model[errors, errors] - gain @ model[:, errors])
-        shift = seen.mean(axis=0)
-        recent = np.cov(seen.T) + (left + left.T) / 2 + (1 - rate) * np.outer(shift, shift)
+            bias = model[errors] @ regress(model, centre[None], noise / len(part))[0]
+            seen[rows, errors] = part @ gain + (bias - centre @ gain)
+            left += len(part) / N * (model[errors, errors] - explained.T @ explained)
+        seen -= (shift := seen.mean(axis=0))
+        recent = seen.T @ seen / (N - 1) + np.outer(shift, (1 - rate) * shift)
+        recent[errors, errors] += left
         return replace(
             self,
             mean=self.mean + rate * shift.reshape(self.mean.shape),
@@ -167,12 +171,20 @@ def stacked(
     """The (N, n + 2, d) sample whose moments are taken."""
     truth, forecasts, prior = checked_cases(truth, forecasts, prior, name)
     prior = np.zeros_like(truth) if prior is None else prior
-    errors = (x if i in coded else x - truth for i, x in enumerate(forecasts))
-    return np.stack([prior, truth - prior, *errors], axis=1)
+    sample = np.stack([prior, truth, *forecasts], axis=1)
+    for block in range(1, len(forecasts) + 2):
+        if block - 2 not in coded:
+            sample[:, block] -= prior if block == 1 else truth
+    return sample
 
 
-def denoised(sample: Array, has_prior: bool, coded: tuple[int, ...], variances: Array) -> Moments:
-    """The noise-free moments of a stacked sample whose releases carry noise of known (n,) variances.
+def denoised(
+    sample: Array,
+    has_prior: bool,
+    coded: tuple[int, ...],
+    variances: Array,
+) -> Moments:
+    """The noise-free moments of a stacked sample that carries noise of known (n,) variances.
 
     That noise adds to the diagonal of the covariance, so it is taken off again. Where chance made
     the sample vary less than the noise should, only what is there can be taken off.

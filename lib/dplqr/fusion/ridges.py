@@ -55,12 +55,9 @@ def validated(
     on_prior = 0 if prior is None else np.inf if keep_prior else AS_IT_IS
     if len(truth) < MIN_CASES:
         return _held(fit(len(truth)), on_prior, 1, 0)
-    *earlier, last = folds = [slice(*x) for x in pairwise(k * len(truth) // 5 for k in range(2, 6))]
+    folds = [slice(*x) for x in pairwise(k * len(truth) // 5 for k in range(2, 6))]
     if on_prior == AS_IT_IS:
-        regrets = np.transpose([_unbought_regrets(psi, sample, later) for later in folds])
-        # A slow series fits by accident for long stretches, so a correction must win on each.
-        steady = (regrets < 0.95 * regrets[0]).all(axis=1, keepdims=True)
-        on_prior = ON_PRIOR[_chosen(np.where(steady, regrets, regrets[0]))]
+        on_prior = _on_prior(psi, sample[:, :2], folds)
 
     def regret(option: tuple[float, float], later: slice) -> float:
         moments = _held(fit(later.start), on_prior, *option)
@@ -74,12 +71,14 @@ def validated(
         # Shrinkage inflates the expected regret, so a shrinkage of 1 must win by 2%.
         return float(np.vdot(miss @ psi, miss)) * (1 + 0.02 * option[0])
 
+    *earlier, last = folds
     # Shrinkage draws a release towards the truth, which suits only a forecast.
     options, latest = [pair for pair in ON_RELEASES if not (coded and pair[0])], []
     costly = len(forecasts) * len(psi) > MANY_ENTRIES
     for option in options:
         latest.append(regret(option, last))
         if costly and min(latest[-2:]) > 1.01 * min(latest):
+            del latest[-2:]
             break
     if costly and min(latest) < latest[0] / 2:
         earlier = []
@@ -89,15 +88,22 @@ def validated(
     return _held(fit(len(truth)), on_prior, *option)
 
 
-def _unbought_regrets(psi: Array, sample: Array, later: slice) -> list[float]:
-    """The regret on later rows of the prior alone, as each ridge corrects it."""
-    moments, regrets = denoised(sample[: later.start, :2], True, (), np.zeros(0)), []
-    priors, surprises = (sample[later, :2] - moments.mean).swapaxes(0, 1)
-    for ridge in ON_PRIOR:
-        matrix, ignored = correction(_held(moments, ridge, 0, 0))
-        miss = priors @ matrix.T - ignored - surprises
-        regrets.append(float(np.vdot(miss @ psi, miss)))
-    return regrets
+def _on_prior(psi: Array, sample: Array, folds: list[slice]) -> float:
+    """The ridge under which the prior alone, as corrected, has the least regret on later rows."""
+    regrets = np.full((len(ON_PRIOR), len(folds)), np.inf)
+    steady = np.ones(len(ON_PRIOR), bool)
+    for fold, later in enumerate(folds):
+        moments = denoised(sample[: later.start], True, (), np.zeros(0))
+        priors, surprises = (sample[later] - moments.mean).swapaxes(0, 1)
+        for k in np.flatnonzero(steady):
+            matrix, ignored = correction(_held(moments, ON_PRIOR[k], 0, 0))
+            miss = priors @ matrix.T - ignored - surprises
+            regrets[k, fold] = np.vdot(miss @ psi, miss)
+        # A slow series fits by accident for long stretches, so a correction must win on each.
+        steady[1:] = regrets[1:, fold] < 0.95 * regrets[0, fold]
+        if not steady[1:].any():
+            return AS_IT_IS
+    return ON_PRIOR[_chosen(np.where(steady[:, None], regrets, regrets[0]))]
 
 
 def _held(moments: Moments, on_prior: float, shrinkage: float, on_releases: float) -> Moments:

@@ -4,7 +4,7 @@ import io
 from typing import Any
 
 import matplotlib as mpl
-import seaborn as sns
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -33,7 +33,8 @@ STYLES: dict[str, dict[str, Any]] = {
 PALETTE = ["#882255", "#56B4E9", "#999933", "#555555"]
 
 THEME: dict[Any, Any] = {
-    **sns.axes_style("whitegrid"),
+    **style.library["seaborn-v0_8-whitegrid"],
+    "axes.linewidth": 0.8,
     "axes.prop_cycle": f"cycler(color={PALETTE})",
     "axes.spines.right": False,
     "axes.spines.top": False,
@@ -45,7 +46,14 @@ THEME: dict[Any, Any] = {
     "grid.color": "0.92",
     "image.cmap": "viridis",
     "legend.fontsize": "small",
+    "legend.frameon": True,
     "lines.markersize": 4.5,
+    "patch.edgecolor": "w",
+    "patch.force_edgecolor": True,
+    "xtick.bottom": False,
+    "xtick.major.size": 3.5,
+    "ytick.left": False,
+    "ytick.major.size": 3.5,
 }
 
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from ..forecasting.windows import futures
 from .._factors import regress
+from ..forecasting.windows import futures
 from ..lqr import LQR
 from .laplace import Bounds, checked_bounds, noise_shares
 from .noise import simulate_releases

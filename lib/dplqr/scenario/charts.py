@@ -64,5 +64,6 @@ def _curve(plan: Plan, fusion: Fusion, time_limit: float) -> list[Plan]:
     """Plans from no budget to twice this one's, or to where the curves level off."""
     curves = Curves(plan.sources, len(plan.offset))
     top = 2 * plan.budget or np.sum(np.maximum(curves.midpoint, 0) + 3 / curves.steepness)
-    budgets = np.linspace(0, min(top, curves.saturating_budget()), 21)
-    return sweep(fusion, plan.sources, budgets, gap=1e-3, time_limit=time_limit)
+    points, gap = (21, 1e-3) if fusion.effort < 1e8 else (9, 1e-2)  # the eye asks for no more
+    budgets = np.linspace(0, min(top, curves.saturating_budget()), points)
+    return sweep(fusion, plan.sources, budgets, gap=gap, time_limit=time_limit)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
+from .._progress import step
 from ..lqr import LQR
 from ..reading import read_forecasts, read_series
 from ..source import Source
@@ -16,6 +17,7 @@ from .settings import Scenario
 
 def open_study(scenario: Scenario) -> Study:
     """Read the series and the vendors' files."""
+    step("reading the series")
     series = read_series(scenario.file, **scenario.options)
     series.attrs["utc"] |= scenario.utc
     system = _system(scenario, series.shape[1])
@@ -27,6 +29,7 @@ def open_study(scenario: Scenario) -> Study:
             vendors.append((vendor.source, vendor.forecaster))
             continue
         with check.located(f"source {vendor.source.name!r}"):
+            step(f"reading {vendor.source.name!r}")
             reader: Any = _counts if vendor.source.mechanism == "counts" else read_forecasts
             table = reader(vendor.file, **vendor.options)
         table.attrs.update(file=str(vendor.file), utc=table.attrs["utc"] or scenario.utc)

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from .._progress import step
 from ..output.files import csv_bytes, write_files
 from ..output.plan_file import plan_bytes
 from ..plan import Plan
@@ -65,6 +66,7 @@ def _sources(plan: Plan) -> list[dict[str, Any]]:
 def _files(study: Study, report: Report, time_limit: float) -> dict[str, bytes]:
     from .charts import charts
 
+    step("making the files")
     prior = study.samples.outlook
     heading = "time" if "time" not in prior.columns else "time of the step"
     return {

@@ -35,7 +35,7 @@ class Best(NamedTuple):
     regrets: Array
     gradients: Array
 
-    def offer(self, owners: Array, paid: Array, fused: Fused) -> Fused:
+    def offer(self, owners: NDArray[np.intp], paid: Array, fused: Fused) -> Fused:
         """Keep each plan that beats the best for its owner, which is a budget's position."""
         for k, b in enumerate(owners.tolist()):
             if fused.regret[k] < self.regrets[b]:
@@ -60,7 +60,9 @@ def branch_and_bound(
     roots[:, HIGH], roots[:, TRY] = budgets[:, None], best.incentives
     queue = [(0.0, next(ticket), b, 0.0, box) for b, box in enumerate(roots) if regrets[b] > 0]
 
-    def probe(owner: Array, paid: Array, variances: Array) -> tuple[Minorant, NDArray[np.bool_]]:
+    def probe(
+        owner: NDArray[np.intp], paid: Array, variances: Array
+    ) -> tuple[Minorant, NDArray[np.bool_]]:
         """A minorant for each try, and whether it comes from a solve right there."""
         if shared is None:
             fused = best.offer(owner, paid, fusion.solve(variances))
@@ -106,7 +108,7 @@ def branch_and_bound(
             break
 
     if not queue:
-        _polish(fusion, curves, budgets, best, 1 if shared else 2)
+        _polish(fusion, curves, budgets, best, int(gap < 0.01) if shared else 2)
     for _, _, b, bound, _ in queue:
         discarded[b] = min(discarded[b], bound)
     rounding = fusion.rounding(least, regrets) + _ROUNDING

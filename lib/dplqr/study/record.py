@@ -18,11 +18,11 @@ def track_record(
         steady: the record starts with this many rows at a ratio of 1.
         memory: each new row takes the share ``1 / memory`` from the weight of the others.
     """
-    from scipy.signal import lfilter
-
     kept = 1 - 1 / max(memory, 1)
-    rows = np.pad([found, expected, np.ones(len(found))], ((0, 0), (1, 0)))
-    found, expected, count = lfilter([1], [1, -kept], rows)[:, seen]
+    sums = np.pad([found, expected, np.ones(len(found))], ((0, 0), (1, 0)))
+    for reach in 2 ** np.arange(len(found).bit_length()):  # each pass doubles the rows in a sum
+        sums[:, reach:] += kept**reach * sums[:, :-reach]
+    found, expected, count = sums[:, seen]
     ratio = np.divide(found, expected, np.ones(len(seen)), where=expected > 0)
     start = steady * kept**seen
     return (count * ratio + start) / (count + start)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._progress import step, task
 from ..forecasting.windows import Origins
 from ..fusion.correlated import CorrelatedFusion
 from ..fusion.linear import LinearFusion
@@ -33,6 +34,7 @@ class RollingBacktest(Backtest):
     predicted: Array
 
 
+@task()
 def rolling_backtest(
     fusion: CorrelatedFusion | LinearFusion,
     plan: Plan,
@@ -86,7 +88,8 @@ def rolling_backtest(
 
     fused, modelled = np.empty_like(truth), np.empty(len(truth))
     due = steps - (steps - steps[0]) % every  # when each row's weights were made
-    for now in np.unique(due):
+    for k, now in enumerate(times := np.unique(due), 1):
+        step(f"testing a plan, part {k:,} of {len(times):,}")
         ahead = slice(*due.searchsorted([now, now + every]))
         rule = refit(fusion, plan, truth, releases, prior, steps, now - delay, window, rate)
         weights, modelled[ahead], _ = rule.evaluate(plan.variances)

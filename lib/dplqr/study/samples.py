@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import _checks as check
 from .._checks import Array
+from .._progress import step
 from ..forecasting.free import FreeForecaster, follow
 from ..forecasting.knowledge import Timing, own_window
 from ..forecasting.regression import LinearForecaster
@@ -90,6 +91,7 @@ def prepare(
     forecasts: list[tuple[str, Forecasts]] = []
     for label, maker in zip(labels, makers, strict=True):
         with check.located(label):
+            step(f"fitting {label}")
             ready = isinstance(maker, Offers | Events)
             forecasts.append((label, maker if ready else fitted(maker, series, fitting, T)))
     (before, first), (during, second) = (released(*each, forecasts) for each in origins.items())

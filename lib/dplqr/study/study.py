@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._progress import task
 from ..forecasting.frames import regular
 from ..fusion.base import Fusion
 from ..fusion.rules import RULES, fit_rule
@@ -60,6 +61,7 @@ class Study:
         refits: how often the weights are refitted, and on how much.
     """
 
+    @task()
     def __init__(
         self,
         series: pd.DataFrame,
@@ -89,9 +91,11 @@ class Study:
         fit, later, psi = self.samples.calibration, self.samples.test, system.regret_matrix
         self.stamps = self.series.index[later.origins]
         self.free = {k: score(psi, later.truth, x).regret for k, x in self.samples.free.items()}
-        # A refit waits for as many new steps as it has weights for each entry.
+        # A refit waits for as many new steps as it has weights for each entry. A large one costs
+        # much and changes little, so it waits longer, up to a whole window.
         window = max(int(fit.origins[-1] - fit.origins[0]) // 3, 2)
-        every = max(window // 14, len(vendors) * len(psi))
+        size = len(vendors) * len(psi)
+        every = max(window // 14, size, min(size**2 // 100, window))
         self.refits = Refits(window, every, system.horizon + delay)
         self._fitted: dict[Any, Fusion] = {}
 
@@ -102,6 +106,7 @@ class Study:
         """
         return self._fusion(rule, self.sources, budget)
 
+    @task()
     def trials(
         self,
         budgets: ArrayLike,
@@ -144,6 +149,7 @@ class Study:
         block = np.clip(np.ceil(block), len(values) // 20, len(values) // 4)
         return float(values.mean()), *mean_interval(values, int(block))
 
+    @task()
     def run(
         self,
         budget: float,
@@ -176,7 +182,7 @@ class Study:
             plans["acs"] = papers, allocate(papers, plain, budget, "acs", time_limit=time_limit)
             plans["uniform"] = papers, allocate(papers, plain, budget, "uniform")
         plans["paying nothing"] = unpaid, allocate(unpaid, sources, 0)
-        trials = {name: self._tried(*each) for name, each in plans.items()}
+        trials = {name: self._tried(*each, final=name == "plan") for name, each in plans.items()}
         regrets = {name: trial.regret for name, trial in trials.items()} | self.free
         expected = {name: trial.predicted.mean() for name, trial in trials.items()}
         expected["free"] = self._expected_of_free()
@@ -249,11 +255,12 @@ class Study:
         refit: bool = True,
         clip: tuple[float, float] | None = None,
         seed: int | None = None,
+        final: bool = True,
     ) -> Trial:
         test, counts = self.samples.test, self.samples.counts
         seed = self.seed if seed is None else check.count("seed", seed, least=0)
         sent = counts.sent(plan, test.origins, self.seed, seed) if counts else None
-        return try_plan(fusion, plan, test, self.refits if refit else None, seed, clip, sent)
+        return try_plan(fusion, plan, test, self.refits if refit else None, seed, clip, sent, final)
 
     def _expected_of_free(self) -> float:
         fit, regret = self.samples.calibration, self.free["free"]

@@ -66,8 +66,12 @@ def try_plan(
     seed: int,
     clip: tuple[float, float] | None = None,
     counts: Mapping[int, Recent] | None = None,
+    final: bool = True,
 ) -> Trial:
-    """Draw the plan's noise, and combine. The paper's rule is never refitted."""
+    """Draw the plan's noise, and combine. The paper's rule is never refitted.
+
+    Without ``final`` the last refit is skipped, and ``latest`` is the plan as it was.
+    """
     origins, truth, forecasts, prior = test
     releases = simulated(plan, forecasts, prior, seed, counts)
     if refits is None or not isinstance(fusion, CorrelatedFusion | LinearFusion):
@@ -93,9 +97,11 @@ def try_plan(
             trust = np.minimum(4 * trust, np.where(lasting < 0.5, lasting, 1))
         trust = np.clip(trust, 0, 1)
         forecast, last = prior + trust[:-1, None] * move, float(trust[-1])
-    seen = truth, plan.read(releases), prior, origins, origins[-1]
-    rule = refit(fusion, plan, *seen, refits.window, refits.rate)
-    latest = plan.with_weights(rule, rule.evaluate(plan.variances).weights, last)
+    latest = plan
+    if final:
+        seen = truth, plan.read(releases), prior, origins, origins[-1]
+        rule = refit(fusion, plan, *seen, refits.window, refits.rate)
+        latest = plan.with_weights(rule, rule.evaluate(plan.variances).weights, last)
     regret = score(fusion.psi, truth, forecast).regret
     predicted = corrected(rolling.modelled, regret, origins, refits)
     return Trial(plan, latest, forecast, regret, rolling.modelled, predicted)
