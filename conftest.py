@@ -7,6 +7,11 @@ import pytest
 from tools.needs import chapter_needs, first_lack
 
 
+def pytest_configure(config):
+    if config.getoption("nbval", False):  # a progress line depends on the machine's speed
+        os.environ["DPLQR_PROGRESS"] = "0"
+
+
 def pytest_runtest_setup(item):
     needs = [need for mark in item.iter_markers("needs") for need in mark.args]
     if item.path.suffix == ".ipynb":

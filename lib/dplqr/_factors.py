@@ -110,6 +110,17 @@ def regress(inputs: Array, cross: Array, noise: Array | float = 0.0) -> Array:
     return divide(factor, divide(factor, cross.T), True).T
 
 
+def solve_each(matrices: Array, right: Array) -> Array:
+    """``inv(matrix) @ right`` for each of (batch, d, d) definite matrices, and a (d,) vector."""
+    solutions = np.empty(matrices.shape[:2])
+    with one_thread(matrices[0].size / 8):
+        for k, matrix in enumerate(matrices):
+            _, solutions[k], failed = lapack.dposv(matrix.T, right, lower=True)
+            if failed:
+                solutions[k] = regress(matrix, right[None])[0]
+    return solutions
+
+
 def orthonormal(tall: Array) -> Array:
     """The Q of a QR factorisation, for a matrix with no singular value under one."""
     gram = tall.T @ tall

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
+from .._factors import regress
 from .._progress import step
 from .knowledge import LEVEL, SIMPLE, USUAL, Knowledge, even_stride
 from .windows import Origins
@@ -69,7 +70,7 @@ def refits(knowledge: Knowledge, psi: Array, first: int, end: int) -> Iterator[t
         pace = wait / max(now, wait / 20) if now < wait else 1
         now = min(now + max(timing.lag, 8, int(GROWTH * max(now, wait))), end)
         # A long series has cases to spare, the more so if a long horizon makes them overlap.
-        overlap = min(timing.horizon // 5, 5) if wait else 1
+        overlap = min(timing.horizon, 5) if wait else 1
         stride = even_stride(max(1 + now // 20_000, overlap), timing.season)
         cases = np.arange(learnt, now - timing.lag + 1, stride)
         learnt = max(learnt, now - timing.lag + 1)
@@ -119,9 +120,19 @@ class _Regression:
         # Inputs get a mean square of one, unless they are mere rounding. The first is a constant.
         squares = self.gram.diagonal(axis1=1, axis2=2)[:, :, None]
         scale = 1 / np.sqrt(squares / np.maximum(squares[:, :1], 1e-100) + 1e-14)
-        values, vectors = np.linalg.eigh(scale * self.gram * scale.mT)
-        vectors, shrunk = scale * vectors, values[..., None] + self.ridges.reshape(-1, 1, 1, 1)
-        self.older, self.newest = self.newest, vectors @ (vectors.mT @ self.cross / shrunk)
+        grams = scale * self.gram * scale.mT
+        # Series that share their inputs are solved together.
+        (p, F, T), shared = self.cross.shape, len(self.cross) // len(grams)
+        crosses = (
+            (scale * self.cross).reshape(-1, shared, F, T).swapaxes(1, 2).reshape(-1, F, shared * T)
+        )
+        solved = np.array(
+            [
+                [regress(g, c.T, ridge) for g, c in zip(grams, crosses, strict=True)]
+                for ridge in self.ridges
+            ]
+        )
+        self.older, self.newest = self.newest, scale * solved.reshape(-1, p, T, F).mT
         self.gram *= keep
         self.cross *= keep
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._factors import TINY, blur, cholesky, divide
+from .._factors import TINY, blur, cholesky, divide, solve_each
 from .._progress import step, task
 from .base import checked_psi
 from .entrywise import EntrywiseFusion, Mask
@@ -61,5 +61,5 @@ class CorrelatedFusion(EntrywiseFusion):
             factor, _ = cholesky(self._joint, sizes, blur(n * d), np.where(keep, noise, TINY**-2))
             response = keep[:, None] * divide(factor, divide(factor, sums), True)
             responses[k] = response.reshape(n, d, d)
-        multiplier = self._multiplier(responses.sum(axis=1))
+        multiplier = solve_each(responses.sum(axis=1), self.root)
         return np.vecdot(responses, multiplier[:, None, None]), multiplier

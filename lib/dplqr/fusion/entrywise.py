@@ -32,7 +32,7 @@ class EntrywiseFusion(Fusion):
         # An entry that costs nothing has a root of zero, and is left out of M.
         self.root, self._coupling = unit_diagonal(psi / (self.unit or 1))
         self._variances = variances * (self.root > 0)
-        self._ridge = np.finfo(float).eps * 4 * np.eye(len(psi))
+        self._costly = bool(self.root.all())
 
     @abstractmethod
     def blocks(self) -> Array:
@@ -42,12 +42,6 @@ class EntrywiseFusion(Fusion):
     def _stationary(self, variances: Array, free: Mask | None) -> tuple[Array, Array]:
         """The best y of any sign that is zero outside ``free``, and the multiplier of its sum."""
 
-    def _multiplier(self, total: Array) -> Array:
-        """Solve ``total @ multiplier = root``, on a unit diagonal so that no entry is swamped."""
-        scale = total.diagonal(0, 1, 2)[:, :, None] ** -0.5
-        unit = scale * total * scale.mT + self._ridge
-        return (scale * np.linalg.solve(unit, scale * self.root[:, None]))[:, :, 0]
-
     def _pull(self, y: Array, variances: Array) -> Array:
         """Half the gradient in y."""
         blocks = self.blocks()
@@ -55,7 +49,7 @@ class EntrywiseFusion(Fusion):
         return product.swapaxes(0, 1).reshape(y.shape) + variances[:, :, None] * y
 
     def solve(self, variances: Array) -> Fused:
-        variances = np.maximum(variances, TINY)
+        variances = variances + TINY
         y, multiplier = self._stationary(variances, None)
         if y.min() < 0:
             self._keep_signs(y, multiplier, variances)
@@ -65,7 +59,7 @@ class EntrywiseFusion(Fusion):
     def weights(self, y: Array, variances: Array) -> Array:
         """y, scaled to sum to one. Where the regret is indifferent, the precisions decide."""
         total = y.sum(axis=1, keepdims=True)
-        if (total * self.root).min() > 0:
+        if self._costly and np.count_nonzero(total) == total.size:
             return y / total
         y = np.where(total * self.root > 0, y, 1 / (self._errors + variances[:, :, None]))
         return y / y.sum(axis=1, keepdims=True)

@@ -7,11 +7,13 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._factors import blur, spectra, unit_diagonal
+from .._factors import blur, solve_each, spectra, unit_diagonal
 from .base import checked_psi
 from .entrywise import EntrywiseFusion, Mask
 from .floors import Floors
 from .moments import checked_sample
+
+_PIECE = 1000  # rows of eigenvectors that are summed at a time, to stay in the cache
 
 
 class IndependentFusion(EntrywiseFusion):
@@ -68,16 +70,22 @@ class IndependentFusion(EntrywiseFusion):
             noise = variances[held][:, None] + blur(d) * self._variances[held[1]]
             scale, unit = unit_diagonal(keep * self._blocks[held[1]] + noise[:, None] * np.eye(d))
             inverses = keep * np.linalg.inv(unit) / scale[:, None] / scale[:, :, None]
-        scaled = np.sqrt(precisions).reshape(batch, -1, 1) * rows
-        total = scaled.mT @ scaled
+        roots = np.sqrt(precisions).reshape(batch, -1, 1)
+        total = _products(roots[:, :_PIECE] * rows[:_PIECE])
+        for first in range(_PIECE, len(rows), _PIECE):
+            total += _products(roots[:, first : first + _PIECE] * rows[first : first + _PIECE])
         if free is not None:
             np.add.at(total, held[0], inverses)
-        multiplier = self._multiplier(total)
+        multiplier = solve_each(total, self.root)
         along = precisions * (multiplier @ rows.T).reshape(precisions.shape)
         y = (along.swapaxes(0, 1) @ self._rows).swapaxes(0, 1)
         if free is not None:
             y[held] = np.vecdot(inverses, multiplier[held[0], None])
         return y, multiplier
+
+
+def _products(rows: Array) -> Array:
+    return rows.mT @ rows
 
 
 def error_covariances(truth: Array, forecasts: Array) -> Array:

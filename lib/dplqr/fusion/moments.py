@@ -211,8 +211,22 @@ def _cross_validated(sample: Array) -> float:
     for k, rows in enumerate(np.array_split(np.arange(len(sample)), min(5, len(sample))), 1):
         step(f"fitting, shrinkage on part {k} of 5")
         rest = np.delete(sample, rows, axis=0)
-        values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(rest.T)))
-        squares = (((sample[rows] - rest.mean(axis=0)) @ vectors) ** 2).sum(axis=0)
+        values, squares = _along_axes(rest - rest.mean(axis=0), sample[rows] - rest.mean(axis=0))
         shrunk = np.maximum(values, 0) + candidates[:, None]
         loss += (len(rows) * np.log(shrunk) + squares / shrunk).sum(axis=1)
     return float(candidates[loss.argmin()])
+
+
+def _along_axes(fitting: Array, left_out: Array) -> tuple[Array, Array]:
+    """Along the principal axes of centred rows: their variance, and other rows' sum of squares."""
+    rows, size = fitting.shape
+    if rows >= size:
+        values, axes = np.linalg.eigh(fitting.T @ fitting)
+        return values / (rows - 1), np.sum((left_out @ axes) ** 2, axis=0)
+    # The rows' own products are the smaller matrix. Along all further axes nothing varies.
+    values, turns = np.linalg.eigh(fitting @ fitting.T)
+    varies = values > 1e-10 * size * rows
+    squares = np.sum((left_out @ fitting.T @ turns[:, varies]) ** 2, axis=0) / values[varies]
+    flat = size - len(squares)
+    rest = np.full(flat, max(np.sum(left_out**2) - squares.sum(), 0) / flat)
+    return np.append(values[varies] / (rows - 1), np.zeros(flat)), np.append(squares, rest)

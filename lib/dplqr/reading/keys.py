@@ -16,10 +16,10 @@ from .vocabulary import KEY, words
 
 def find_key(cells: pd.DataFrame, index: pd.Index, shares: dict[str, float]) -> list[str]:
     """Find the columns that tell apart rows with the same stamp, if many rows share one."""
-    stamps, distinct = index.factorize()
-    repeats = len(index) - len(distinct)
+    repeats = index.duplicated().sum()
     if repeats < max(2, len(index) / 20):
         return []
+    stamps, _ = index.factorize()
     most = 2 * np.bincount(stamps).max()
 
     def separates(names: list[str]) -> bool:

@@ -26,11 +26,15 @@ def _grammar(decimal: str) -> str:
 
 
 _NUMBER = re.compile(f"{_grammar('.')}|{_grammar(',')}", re.A)
-_MISFIT = {mark: re.compile(rf"^(?!(?:{_grammar(mark)})?$).+", re.M | re.A) for mark in _OTHER}
-_TWO_WAYS = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", re.M)
-_SMALL_INTEGER = re.compile(r"^[+-]?\d{1,3}$", re.M)
+# Each of these starts at the line break before a cell, which is far quicker to find than "^".
+_MISFIT = {
+    mark: re.compile(rf"\n(?!\d++[{mark}]?+\d*+$|(?:{_grammar(mark)})?$)", re.M | re.A)
+    for mark in _OTHER
+}
+_TWO_WAYS = re.compile(r"\n[+-]?[1-9]\d{0,2}+[.,]\d{3}$", re.M)
+_SMALL_INTEGER = re.compile(r"\n[+-]?\d{1,3}$", re.M)
 _BLANK = re.compile(rf"^(?:{BLANK})$", re.M | re.I)
-_UNUSUAL = re.compile(r"[^0-9.,·\n-]|-$", re.M)
+_USUAL = f"0123456789.,{EXACT_POINT}\n-".encode()
 
 
 def is_number(cell: str) -> bool:
@@ -52,7 +56,9 @@ def parse_numbers(
     cells: pd.DataFrame, decimal: str | None, separator: str | None, notes: list[str]
 ) -> pd.DataFrame:
     """Convert every cell. Blanks become NaN, and anything else that is no number is an error."""
-    texts = {name: _tidy("\n".join(cells[name].tolist())) for name in cells.columns}
+    texts = {name: "\n".join(cells[name].tolist()) for name in cells.columns}
+    signed = [name for name, text in texts.items() if "%" in text]
+    texts = {name: "\n" + _tidy(text) for name, text in texts.items()}
 
     def find(pattern: re.Pattern[str]) -> pd.Series | None:
         for name, text in texts.items():
@@ -79,13 +85,12 @@ def parse_numbers(
     plain = str.maketrans({mark: ".", EXACT_POINT: ".", _OTHER[mark]: None, " ": None, "'": None})
     values = {}
     for name, text in texts.items():
-        values[name] = np.fromstring(re.sub("(?m)^$", "nan", text.translate(plain)), sep="\n")
+        filled = re.sub(r"\n(?=\n|\Z)", "\nnan", text.translate(plain))
+        values[name] = np.fromstring(filled, sep="\n")
         if (infinite := np.isinf(values[name])).any():
             raise SeriesError(f"{first(cells[name][infinite])} is too large a number")
     result = pd.DataFrame(values, index=cells.index)
-    if signed := [
-        name for name in cells.columns if any("%" in cell for cell in cells[name].to_numpy())
-    ]:
+    if signed:
         example = first(cells[signed[0]][cells[signed[0]].str.contains("%")])
         notes.append(
             f"dropped % signs without scaling in {count(len(signed), 'column')}: {example}"
@@ -95,7 +100,8 @@ def parse_numbers(
 
 def _tidy(text: str) -> str:
     """Remove blank markers, currency and percent signs, and move minus signs to the front."""
-    if _UNUSUAL.search(text) or "--" in text or ".." in text or "\n.\n" in f"\n{text}\n":
+    framed = f"\n{text}\n".encode(errors="replace")
+    if framed.translate(None, _USUAL) or any(x in framed for x in (b"--", b"..", b"-\n", b"\n.\n")):
         text = unicodedata.normalize("NFKC", _BLANK.sub("", text))
         text = text.replace("−", "-").replace("–", "-").replace("’", "'")
         text = re.sub(r"(?m)^([(+-]?)[$€£¥₹] ?(?=.)|(?<=\d) ?[$€£¥₹%](?=\)?$)", r"\1", text)

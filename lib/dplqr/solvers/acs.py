@@ -54,8 +54,8 @@ def alternate(
     paths, histories = [[x] for x in incentives], [[x] for x in fused.regret.tolist()]
     live, gradient, traces = list(range(len(budgets))), fused.gradient, {}
     best = list(zip(fused.weights, gradient, strict=True))
-    for rounds in range(MAX_ROUNDS):
-        step(f"ACS, round {rounds + 1}")
+    for _ in range(MAX_ROUNDS):
+        step("alternating between payments and weights")
         incentives = pay(gradient, incentives, budgets)
         weights, regrets, gradient = weigh(curves.variances(incentives))
         late, going = time.monotonic() > deadline, []
@@ -87,10 +87,10 @@ def closed_form_steps(fusion: Fusion, curves: Curves) -> tuple[PayStep, WeighSte
     """Water-filling for the payments, and the fusion rule's own solve for the weights."""
     if curves.coded:
         return partial(_fill_by_slices, curves), fusion.solve
-    shapes = np.array(
-        [curves.steepness, curves.midpoint, np.log(2 * curves.least * curves.steepness)]
-    )
-    sources = shapes.T.tolist()
+    beta, gamma = curves.steepness, curves.midpoint
+    # The last number is the least β ρ that counts as a payment: zero, but for rounding.
+    shapes = beta, gamma, np.log(2 * curves.least * beta), -1e-12 * np.abs(beta * gamma)
+    sources = np.transpose(shapes).tolist()
 
     def pay(gradient: Array, incentives: Array, budgets: Array) -> Array:
         rows = zip(gradient.tolist(), incentives.tolist(), budgets.tolist(), strict=True)
@@ -111,27 +111,29 @@ def _water_fill(
     if budget == 0:
         return start
     terms = [
-        (beta, gamma, log(max(slope, 1e-300)) + scale)
-        for (beta, gamma, scale), slope in zip(sources, gradient, strict=True)
+        (beta, gamma, scale + (log(slope) if slope > 1e-300 else -690), least)
+        for (beta, gamma, scale, least), slope in zip(sources, gradient, strict=True)
     ]
     # Start at the price that keeps the best-paid source's payment as it is.
     most = max(start)
-    beta, gamma, worth = terms[start.index(most)]
+    beta, gamma, worth, _ = terms[start.index(most)]
     log_z = beta * (gamma - most)
     level = worth + log_z + max(log_z, 0) + log1p(exp(-abs(log_z)))
     for _ in range(100 + len(terms)):
-        paid, rates = [], []
-        for beta, gamma, worth in terms:
+        paid, rates, slack = [], [], 1e-12 * abs(level)
+        for beta, gamma, worth, least in terms:
             half = (level - worth) / 2
             log_z = half - asinh(exp(-half) / 2) if half > -30 else 2 * half
-            payment = gamma - log_z / beta
-            active = payment > -1e-12 * (abs(gamma) + abs(level) / beta)
-            paid.append(payment if active else 0.0)
-            rates.append((0.5 + 0.5 / (1 + 2 * exp(min(log_z, 700)))) / beta if active else 0.0)
+            if beta * gamma - log_z > least - slack:
+                paid.append(gamma - log_z / beta)
+                rates.append((0.5 + 0.5 / (1 + 2 * exp(log_z)) if log_z < 700 else 0.5) / beta)
+            else:
+                paid.append(0.0)
+                rates.append(0.0)
         move = (sum(paid) - budget) / (sum(rates) or nan)
         level += move
         if abs(move) <= 1e-6 + 1e-13 * abs(level):
-            paid = [max(x - rate * move, 0) for x, rate in zip(paid, rates, strict=True)]
+            paid = [x - r * move if x > r * move else 0 for x, r in zip(paid, rates, strict=True)]
             total = sum(paid)
             return [x / total * budget for x in paid] if total else start
     raise SolverError("water-filling found no price that spends the budget")

@@ -46,7 +46,7 @@ def allocate(
         budget: the total to pay.
         method: ``"global"`` certifies its plan with a lower bound, unless rounding would decide
             that bound. It starts from ACS's plan, so it is never worse; but for a linear rule with
-            over 100 sources times entries it skips ACS, and can be worse by up to the gap.
+            over 200 sources times entries it skips ACS, and can be worse by up to the gap.
             ``"acs"`` is the paper's local search with closed-form steps, and ``"acs-cvxpy"`` the
             same with CVXPY. ``"uniform"`` pays and weighs all alike.
         gap: the relative gap at which ``"global"`` stops. Rounding keeps it above about 1e-10, and

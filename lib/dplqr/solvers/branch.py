@@ -54,7 +54,9 @@ def branch_and_bound(
     rounding = np.minimum(fusion.rounding(least, regrets), MAX_ROUNDING) + _ROUNDING
     margins = 1 - np.maximum(0.98 * gap - rounding, np.maximum(rounding, 1e-10))
     shared = SharedBound(fusion, rounding.max()) if shares_bounds(fusion) else None
-    capacity = int(np.clip(1e8 / ((0 if shared else fusion.effort) + 30 * n * d * _CELLS), 1, 64))
+    # With shared bounds a box takes no solve, and its tangents are then most of its cost.
+    effort, cells = (0, _CELLS // 2) if shared else (fusion.effort, _CELLS)
+    capacity = int(np.clip(1e8 / (effort + 30 * n * d * cells), 1, 64))
     ticket = itertools.count()  # breaks ties, so the order never depends on anything else
     roots = np.zeros((len(budgets), 5, n))
     roots[:, HIGH], roots[:, TRY] = budgets[:, None], best.incentives
@@ -90,7 +92,7 @@ def branch_and_bound(
         )
         cutoffs = np.maximum(np.minimum(regrets[owner], provable) * margins[owner], 1e-300)
         low, high, spent = boxes[:, LOW], boxes[:, HIGH], budgets[owner]
-        found = relax(curves, fusion.floors, minorant, low, high, spent, cutoffs, _CELLS)
+        found = relax(curves, fusion.floors, minorant, low, high, spent, cutoffs, cells)
         known = np.maximum(known, found.bound)
         np.minimum.at(discarded, owner, np.maximum(known, cutoffs))
 
@@ -108,16 +110,23 @@ def branch_and_bound(
             break
 
     if not queue:
-        _polish(fusion, curves, budgets, best, int(gap < 0.01) if shared else 2)
+        _polish(fusion, curves, budgets, best, gap, int(gap < 0.01) if shared else 2)
     for _, _, b, bound, _ in queue:
         discarded[b] = min(discarded[b], bound)
     rounding = fusion.rounding(least, regrets) + _ROUNDING
     return np.minimum(discarded, regrets) * np.where(rounding <= MAX_ROUNDING, 1 - rounding, np.nan)
 
 
-def _polish(fusion: Fusion, curves: Curves, budgets: Array, best: Best, rounds: int) -> None:
+def _polish(
+    fusion: Fusion, curves: Curves, budgets: Array, best: Best, gap: float, rounds: int
+) -> None:
     """Rounds of ACS bring the plans closer to the optimum than the gap demands."""
     pay, weigh = closed_form_steps(fusion, curves)
+    moving = np.flatnonzero(budgets)
     for _ in range(rounds):
-        paid = pay(best.gradients, best.incentives, budgets)
-        best.offer(np.arange(len(budgets)), paid, weigh(curves.variances(paid)))
+        if not moving.size:
+            return
+        before = best.regrets[moving]
+        paid = pay(best.gradients[moving], best.incentives[moving], budgets[moving])
+        best.offer(moving, paid, weigh(curves.variances(paid)))
+        moving = moving[best.regrets[moving] < before * (1 - gap / 10)]

@@ -16,7 +16,7 @@ from ..fusion.base import Fused, Fusion, Minorant
 from ..fusion.linear import LinearFusion
 
 #: Up to this many sources times entries, a solve is too cheap to be worth saving.
-FEW_ENTRIES = 100
+FEW_ENTRIES = 200
 #: The most solves that are remembered, and the most numbers that they may take.
 MAX_SOLVES, MAX_NUMBERS = 48, 40_000_000
 

@@ -95,7 +95,7 @@ class Study:
         # much and changes little, so it waits longer, up to a whole window.
         window = max(int(fit.origins[-1] - fit.origins[0]) // 3, 2)
         size = len(vendors) * len(psi)
-        every = max(window // 14, size, min(size**2 // 100, window))
+        every = max(window // min(1 + 100_000 // size**2, 14), size)
         self.refits = Refits(window, every, system.horizon + delay)
         self._fitted: dict[Any, Fusion] = {}
 
