@@ -9,6 +9,9 @@ FULL := .venv/bin
 ifneq ($(wildcard ../shared/data),)
 export DPLQR_DATA ?= $(abspath ../shared/data)
 endif
+ifneq ($(wildcard ../shared/grid/scenario.toml),)
+export DPLQR_GRID ?= $(abspath ../shared/grid/scenario.toml)
+endif
 # The matrices are small, and a second BLAS thread only competes for a core.
 export OPENBLAS_NUM_THREADS ?= 1
 

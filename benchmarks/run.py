@@ -1,100 +1,33 @@
-"""Time the methods against ACS in CVXPY, and write data/benchmarks.json."""
+"""Time the methods against ACS in CVXPY and the released version; write data/benchmarks.json."""
 
 import json
 import os
 import platform
-import re
-import resource
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.metadata import version
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import dplqr
-from dplqr._checks import Array
 from dplqr.experiments.base import BUDGETS
 from dplqr.output.files import write_files
+from dplqr.reading import read_series
+from dplqr.scenario.settings import load_scenario
 
-Problem = tuple[Array, Array, list[dplqr.Source]]
+from . import scip
+from .jobs import solve, solve_random, timed, uber_problem
+from .own_data import write_scenario
+from .versions import ROOT, alone, compare, unpack_released, vendor_rows
+
 SEEDS = range(3)
 #: (sources, entries, budget, gap, the least speed-up that is aimed for)
 RANDOM = [(100, 20, 30, 1e-3, 3), (10, 480, 3, 1e-4, 3), (1000, 20, 300, 1e-3, None)]
-
-
-def random_problem(n: int, d: int, seed: int) -> Problem:
-    """Four queues over d / 4 steps, and Wishart covariances with variances near 0.01."""
-    rng = np.random.default_rng(seed)
-    curves = rng.uniform([2, 1.5, 0.3], [12, 3.5, 1.5], (n, 3))
-    covariances = [np.cov(rng.normal(0, 0.1, (d, 2 * d))) for _ in range(n)]
-    psi = dplqr.LQR(np.eye(4), 1, -1, 1, 1, d // 4).regret_matrix
-    return psi, np.array(covariances), [dplqr.Source(*curve) for curve in curves]
-
-
-def timed(task: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The median time of a task, and its result."""
-    times = []
-    for _ in range(repeats):
-        start, result = time.perf_counter(), task()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times), result
-
-
-def solve(
-    problem: Problem, batches: list[Any], method: str, gap: float, repeats: int
-) -> dict[str, Any]:
-    """Time one method. Building the fusion rule counts, except for CVXPY, which needs none."""
-    psi, covariances, sources = problem
-    ready = dplqr.IndependentFusion(psi, covariances) if method == "acs-cvxpy" else None
-    dplqr.allocate(dplqr.IndependentFusion(1, [[[1]]]), sources[:1], 1, method)  # loads the imports
-
-    def task() -> list[dplqr.Plan]:
-        fusion = ready or dplqr.IndependentFusion(psi, covariances)
-        return [
-            p
-            for batch in batches
-            for p in dplqr.sweep(fusion, sources, batch, method, gap, eta=1e-4)
-        ]
-
-    seconds, plans = timed(task, repeats)
-    assert method != "global" or all(plan.gap <= gap for plan in plans)
-    return {"seconds": seconds, "regrets": [plan.expected_regret for plan in plans]}
-
-
-def solve_random(
-    n: int, d: int, budget: float, gap: float, seed: int, method: str
-) -> dict[str, Any]:
-    return solve(random_problem(n, d, seed), [[budget]], method, gap, 3 if n * d <= 2000 else 1)
-
-
-def run_scenario(path: Path) -> dict[str, Any]:
-    from dplqr.scenario.report import run
-
-    return {"seconds": timed(partial(run, path, None, True, path.parent / "out"))[0]}
-
-
-def _with_peak(task: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    result, status = task(), Path("/proc/self/status")
-    if status.exists():  # on Linux, getrusage would count the parent process too
-        return result | {
-            "megabytes": int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) / 1024
-        }
-    return result | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
-
-
-def alone(task: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    """Run a task in a fresh process, and add that process's peak memory to its result."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_with_peak, task).result()
+CALLS = {"11 budgets": [list(BUDGETS)], "11 separate calls": [[budget] for budget in BUDGETS]}
 
 
 def row(
@@ -122,20 +55,8 @@ def row(
 
 
 def uber_rows() -> list[dict[str, Any]]:
-    from dplqr.experiments import uber
-
-    from . import scip
-
-    try:
-        experiment, name = uber.published(), "Uber"
-    except dplqr.DataUnavailable:
-        experiment, name = uber.rerun(with_series=False), "Uber (our networks)"
-    problem = experiment.system.regret_matrix, experiment.covariances, list(experiment.sources)
-    rows, swept = [], {}
-    for title, batches, targets in [
-        ("11 budgets", [BUDGETS], (50, 25)),
-        ("11 separate calls", [[budget] for budget in BUDGETS], (None, None)),
-    ]:
+    (problem, name), rows, swept = uber_problem(), [], {}
+    for (title, batches), targets in zip(CALLS.items(), [(50, 25), (None, None)], strict=True):
         # The methods take turns, so that a change in the machine's load falls on them all.
         methods = ("acs-cvxpy", "acs", "global")
         turns = [{m: solve(problem, batches, m, 1e-6, 1) for m in methods} for _ in range(9)]
@@ -153,13 +74,40 @@ def uber_rows() -> list[dict[str, Any]]:
     return [*rows[:2], scip_row, *rows[2:]]
 
 
-def main() -> None:
-    from .own_data import write_scenario
+def against_released(folder: Path) -> dict[str, Any]:
+    """The rows that time both versions. DPLQR_GRID names a scenario with real data, if any."""
+    released = unpack_released(folder / "released")
+    results: dict[str, Any] = {"vendors": vendor_rows(SEEDS, released), "grid": None}
+    if grid := os.environ.get("DPLQR_GRID"):
+        scenario = load_scenario(Path(grid), None)
+        series = read_series(scenario.file, **scenario.options).shape[1]
+        size = len(scenario.vendors) * scenario.system["horizon"] * series
+        results["grid"] = compare("dplqr run, grid", [("run_scenario", grid)] * 3, released)
+        results["grid"]["cholesky"] = [alone("factorise", size)["seconds"]] * 3
+    jobs = {
+        f"Uber, {title}, {method}": [("solve_uber", batches, method)] * 7
+        for title, batches in CALLS.items()
+        for method in ("acs", "global")
+    }
+    for n, d, *rest, _ in RANDOM:
+        each = [("solve_random", n, d, *rest, seed, "global") for seed in SEEDS]
+        jobs[f"{n:,} sources, d = {d}"] = each * 2
+    for years, turns in [(5, 5), (50, 2)]:
+        (home := folder / str(years)).mkdir()
+        job = "run_scenario", str(write_scenario(home, years))
+        jobs[f"dplqr run, {years} years"] = [job] * turns
+    results["others"] = [compare(name, each, released) for name, each in jobs.items()]
+    results["largest"] = alone("solve_vendors", 20, 24, 11, 0, False)
+    return results
 
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        versions = against_released(Path(folder))
     rows = uber_rows()
     for n, d, budget, gap, target in RANDOM:
         ours, theirs = (
-            [alone(partial(solve_random, n, d, budget, gap, seed, method)) for seed in SEEDS]
+            [alone("solve_random", n, d, budget, gap, seed, method) for seed in SEEDS]
             for method in ("global", "acs-cvxpy")
         )
         rows.append(
@@ -181,25 +129,16 @@ def main() -> None:
         for method in ("acs-cvxpy", "acs", "global")
         for seed in SEEDS
     ]
-    files = []
-    for years in (5, 50):
-        with tempfile.TemporaryDirectory() as folder:
-            scenario = write_scenario(Path(folder), years)
-            size = sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6
-            files.append(
-                {"years": years, "input_megabytes": size} | alone(partial(run_scenario, scenario))
-            )
-            print("dplqr run:", files[-1])
     command = [sys.executable, "-m", "dplqr", "--help"]
     results = {
         "machine": f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}",
         "versions": {name: version(name) for name in ("numpy", "cvxpy", "clarabel", "pyscipopt")},
         "rows": rows,
         "scaling": scaling,
-        "files": files,
+        **versions,
         "help_seconds": timed(partial(subprocess.check_output, command), 5)[0],
     }
-    path = Path(__file__).parents[1] / "data/benchmarks.json"
+    path = ROOT / "data/benchmarks.json"
     write_files({path: json.dumps(results, indent=1).encode() + b"\n"})
     print(f"Wrote {path}. `make notebooks CHAPTERS=benchmarks` puts it in the book.")
 

@@ -39,7 +39,9 @@ def least_regret(fusion, psi, variances):
     # The controller sees the prior, and each release less the prior: the surprise plus an error.
     blocks = np.eye(n + 2, dtype=int)
     blocks[2:, 1] = 1
-    view = np.kron(np.delete(blocks, [1] if fusion.moments.has_prior else [0, 1], 0), np.eye(d, dtype=int))
+    view = np.kron(
+        np.delete(blocks, [1] if fusion.moments.has_prior else [0, 1], 0), np.eye(d, dtype=int)
+    )
     seen, cross = view @ joint @ view.T, view @ joint[:, d : 2 * d]
     seen[-n * d :, -n * d :] += noise
     return np.sum(psi * (joint[d : 2 * d, d : 2 * d] - cross.T @ solved(seen, cross)))

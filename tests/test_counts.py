@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import dplqr
-from dplqr.fusion.moments import denoised
+from dplqr.fusion.moments import denoised, stacked
 from dplqr.privacy import counts as module
 from dplqr.privacy.filters import Recent
 from dplqr.source import Curves
@@ -101,7 +101,7 @@ def test_moments_from_noisy_releases_are_those_of_the_clean_ones():
     truth, forecasts, prior = sample(np.random.default_rng(0), size=40_000)
     variances = np.array([0.05, 0, 0.02])
     noisy = dplqr.simulate_releases(forecasts, variances)
-    found = denoised(truth, noisy, prior, (), variances).covariance
+    found = denoised(stacked(truth, noisy, prior), True, (), variances).covariance
     clean = dplqr.Moments.fit(truth, forecasts, prior, 0).covariance
     np.testing.assert_allclose(found, clean, atol=0.004)
     assert np.linalg.eigvalsh(found)[0] > -1e-12

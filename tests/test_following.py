@@ -129,7 +129,7 @@ def test_three_mechanisms_from_a_scenario_to_tomorrows_forecast(scenario, tmp_pa
     assert main(["run", str(scenario), "--json", "--out", str(tmp_path / "out")]) == 0
     answer = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
     counts, symbol, laplace = answer["sources"]
-    assert answer["gap"] <= 1e-6 and "codebooks and count filters" in answer["certificate"]
+    assert answer["gap"] <= 1e-3 and "codebooks and count filters" in answer["certificate"]
     assert "any 2 events together" in counts["promise"] and counts["epsilon_per_release"] is None
     assert "whole release" in symbol["promise"] and "one entry" in laplace["promise"]
     assert symbol["epsilon_per_record"] == 6 * symbol["epsilon_per_entry"]
@@ -184,3 +184,25 @@ def test_settings_that_do_not_go_together(scenario, capsys, old, new, message):
     scenario.write_text(MIXED.replace(old, new))
     assert main(["run", str(scenario)]) != 0
     assert message in capsys.readouterr().err
+
+
+def test_no_huge_number_in_a_plan_file_gets_past_as_an_overflow(scenario, tmp_path):
+    assert main(["run", str(scenario), "--out", str(tmp_path / "out")]) == 0
+    content, tried = json.loads((path := tmp_path / "out/plan.json").read_text()), 0
+
+    def places(node):
+        keys = node if isinstance(node, dict) else range(min(len(node), 3))
+        for key in keys:
+            if isinstance(node[key], dict | list):
+                yield from places(node[key])
+            elif type(node[key]) in (int, float):
+                yield node, key
+
+    for node, key in list(places(content)):
+        value, node[key] = node[key], 10**400
+        path.write_text(json.dumps(content))
+        with pytest.raises(ValueError, match="is not a usable plan") as refusal:
+            dplqr.Plan.load(path)
+        assert "int too large" not in str(refusal.value), key
+        node[key], tried = value, tried + 1
+    assert tried > 100

@@ -80,3 +80,12 @@ def test_backtest_regret_is_the_extra_cost_of_a_rollout():
         paid, best = (system.cost(1, system.actions(1, f), series) for f in (forecast, series))
         assert regret == pytest.approx(paid - best)
         assert error == pytest.approx(np.hypot.reduce(forecast - series))
+
+
+@pytest.mark.parametrize("repeat", [1, 1e-3, 1e-6, 0])
+def test_regression_matches_lstsq_however_nearly_inputs_repeat(repeat):
+    rng = np.random.default_rng(0)
+    past = rng.normal(size=(200, 1, 2)) + repeat * rng.normal(size=(200, 4, 2))
+    future, inputs = rng.normal(size=(200, 3)), np.c_[past.reshape(200, -1), np.ones(200)]
+    found = dplqr.LinearForecaster(4).fit(past, future).predict(past)
+    np.testing.assert_allclose(found, inputs @ np.linalg.lstsq(inputs, future)[0], atol=1e-7)

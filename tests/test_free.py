@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import dplqr
+from dplqr.forecasting import blend
 from scenarios import study_of, weekly_series
 
 SIMPLER = ["training mean", "seasonal mean", "own last steps"]
@@ -20,6 +21,14 @@ def test_it_nears_the_best_possible_forecast(delay):
     unseen = np.where(ages >= 0, 0.9**ages, 0) / 100
     least = np.trace(study.system.regret_matrix @ np.kron(unseen @ unseen.T, np.eye(2)))
     assert 0.9 < study.free["free"].mean() / least < 1.2
+
+
+def test_hurrying_through_a_long_wait_costs_little(monkeypatch):
+    series, regrets = weekly_series(0, 24_000), []
+    for wait in (blend.LONG_WAIT, np.inf):
+        monkeypatch.setattr(blend, "LONG_WAIT", wait)
+        regrets.append(study_of(series, bounds=[0, 100]).free["free"].mean())
+    assert regrets[0] != regrets[1] and regrets[0] < 1.02 * regrets[1]
 
 
 @pytest.mark.filterwarnings("ignore:.*outside the bounds")

@@ -116,12 +116,3 @@ def test_the_memory_limit_gives_a_warning_and_a_true_gap(large, monkeypatch):
     monkeypatch.setattr(branch, "MAX_OPEN_NUMBERS", 1)
     with pytest.warns(RuntimeWarning, match="memory limit"):
         assert dplqr.allocate(*large).lower_bound <= best.expected_regret
-
-
-def test_progress_shows_only_on_long_solves(large, monkeypatch, capsys):
-    monkeypatch.setattr(branch, "PROGRESS_DELAY", np.inf)
-    dplqr.allocate(*large)
-    assert capsys.readouterr().err == ""
-    monkeypatch.setattr(branch, "PROGRESS_DELAY", 0)
-    dplqr.allocate(*large)
-    assert "boxes" in capsys.readouterr().err

@@ -73,6 +73,9 @@ def test_a_plan_with_bounds_works_in_real_units(plan):
     ("change", "message"),
     [
         ({"version": 4}, "format version 4 and this dplqr reads 1 to 3"),
+        ({"lower_bound": 1e6}, "lower_bound, 1000000.0, exceeds its expected_regret"),
+        ({"incentives": [2, 7]}, "its payments add up to 9, but its budget is"),
+        ({"budget": 10**400}, "budget is too large"),
         ({"trust": 2}, "trust must be at most 1"),
         ({"model": {"rule": "linear"}}, "it lacks psi"),
         ({"model": {"rule": "paper", "psi": {"shape": [4, 4], "base64": "?"}}}, "base64"),

@@ -73,7 +73,8 @@ def main() -> None:
     command = [Path(sys.executable).with_name("jupyter-book"), "build", ROOT, "-W", "--keep-going"]
     command += ["--config", build / "config.yml", "--path-output", build.parent]
     page = build / "html/book/intro.html"
-    if subprocess.run(command).returncode or not page.exists():
+    quiet = os.environ | {"DPLQR_PROGRESS": "0"}  # a progress line would stay on the page
+    if subprocess.run(command, env=quiet).returncode or not page.exists():
         raise SystemExit("The book did not build; the warnings above say why.")
 
     for name, reason in stored.items():

@@ -1,6 +1,7 @@
 """Run chapters and save their outputs, which nbval then compares against. By default, all."""
 
 import base64
+import os
 import sys
 from pathlib import Path
 
@@ -24,6 +25,7 @@ def refresh(path: Path) -> None:
 
 
 if __name__ == "__main__":
+    os.environ["DPLQR_PROGRESS"] = "0"  # a progress line would be saved as output
     for chapter in [BOOK / f"{name}.ipynb" for name in sys.argv[1:]] or sorted(
         BOOK.glob("*.ipynb")
     ):

@@ -91,8 +91,11 @@ class Fusion(ABC):
         feasible ones. It equals the regret if they are optimal, and discounts the bound if not.
         """
         spread = variances[:, :, None] + self.floors
+        private = loads * spread
+        # Rounding can make the regret or the level negative. The bound is then next to zero.
+        regret = np.maximum(regret, private.sum(axis=(1, 2)))
         level = np.maximum(level, 1e-30 * regret + np.finfo(float).tiny)
-        parts = loads * spread / level[:, None, None]
+        parts = private / level[:, None, None]
         shared = np.maximum(regret / level - parts.sum(axis=(1, 2)), 0) / level
         return Minorant(shared, parts * spread / level[:, None, None])
 

@@ -36,7 +36,7 @@ def _symbol(code: Any, d: int) -> SymbolCode:
         levels,
         check.array("lift", code["lift"], (k, d)),
         check.nonnegative("frequencies", code["frequencies"], (m,)),
-        code["epsilon"],
+        check.number("epsilon", code["epsilon"]),
     )
 
 

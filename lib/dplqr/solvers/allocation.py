@@ -159,7 +159,7 @@ def sweep(
         with task(progress):
             for first in range(0, len(budgets), size):
                 now, share = time.monotonic(), min(size / (len(budgets) - first), 1)
-                step(f"budget {first + 1} of {len(budgets)}")
+                step(f"planning for a budget of {budgets[first]:.3g}")
                 deadline = now + share * (started + allowed - now)
                 plans += solve(budgets[first : first + size], deadline)
     except np.linalg.LinAlgError as error:

@@ -53,7 +53,7 @@ class SharedBound:
         """
         exact: dict[int, Minorant] = {}
         while True:
-            bounds, shares = self._mixtures(variances)
+            bounds, shares = self.mixtures(variances)
             reached = bounds / np.maximum(needed(), 1e-300)
             reached[list(exact)] = np.inf
             k = int(reached.argmin())
@@ -89,7 +89,7 @@ class SharedBound:
         shared = np.vecdot(shares @ self._shared[:m, :m], shares)
         return Minorant(np.maximum(shared, 0), np.maximum(masses, 0).reshape(-1, *floors.shape))
 
-    def _mixtures(self, variances: Array) -> tuple[Array, Array]:
+    def mixtures(self, variances: Array) -> tuple[Array, Array]:
         """The greatest bounds at (batch, n) variances, and the shares that give them."""
         m, spread = min(self._added, len(self._pulls)), variances[:, :, None] + self._fusion.floors
         gains = self._masses[:m, :m] @ (1 / spread.reshape(len(variances), -1).T)
