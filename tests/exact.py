@@ -26,7 +26,7 @@ def solved(matrix, right):
 
 
 def least_regret(fusion, psi, variances):
-    """With the best weights. It reads only what the rule was given, and nothing it derived."""
+    """With the best weights. It reads only what the rule was given, and knows no ridges."""
     psi, n, d = precise(psi), len(variances), len(psi)
     noise = np.diag(precise(np.repeat(variances, d)))
     if isinstance(fusion, dplqr.IndependentFusion):

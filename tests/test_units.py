@@ -149,3 +149,36 @@ def test_moments_that_are_no_covariance_are_refused_in_words(rule):
     with pytest.raises(ValueError, match="the covariance is not positive semidefinite"):
         fusion = rule(1, dplqr.Moments(np.zeros((4, 1)), covariance, 0, False))
         dplqr.allocate(fusion, [dplqr.Source(4, 2, 1)] * 2, 1)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("unit", [1e-295, 1e-200, 1e200])
+def test_the_unit_of_cost_plays_no_part(rule, unit, monkeypatch):
+    monkeypatch.setattr(shared, "FEW_ENTRIES", 0)
+    rng = np.random.default_rng(0)
+    data, sources = sample(rng)[:2], random_sources(rng, 3)
+    plain, plan = (dplqr.allocate(rule.fit(x * np.eye(4), *data), sources, 2) for x in (1, unit))
+    if unit < 1e-290:
+        assert plan.lower_bound is None
+    else:
+        assert plan.lower_bound / unit == pytest.approx(plain.lower_bound, rel=2e-6)
+
+
+def test_numbers_that_would_overflow_are_refused_in_words():
+    truth, forecasts, prior = sample(np.random.default_rng(0))
+    fusion, sources = (
+        dplqr.LinearFusion.fit(np.eye(4), truth, forecasts),
+        [dplqr.Source(4, 2, 1)] * 3,
+    )
+    seen = fusion, dplqr.allocate(fusion, sources, 1), truth, forecasts
+    for message, call in {
+        "truth holds": lambda: dplqr.CorrelatedFusion.fit(np.eye(4), 1e200 * truth, forecasts),
+        "forecasts holds": lambda: dplqr.IndependentFusion.fit(np.eye(4), truth, 1e200 * forecasts),
+        "prior holds": lambda: dplqr.LinearFusion.fit(np.eye(4), truth, forecasts, 1e200 * prior),
+        "memory is over": lambda: dplqr.allocate(fusion, sources, 1, memory=10**400),
+        "budget is too large": lambda: dplqr.allocate(fusion, sources, 10**400),
+        "window is over": lambda: dplqr.rolling_backtest(*seen, window=10**40, every=9, delay=1),
+        "shrinkage is too large": lambda: dplqr.Moments(np.ones((3, 1)), np.eye(3), 10**400, True),
+    }.items():
+        with pytest.raises(ValueError, match=message):
+            call()

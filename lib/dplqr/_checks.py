@@ -20,6 +20,10 @@ MAX_SOURCES = 10_000
 MAX_NUMBERS = 100_000_000
 #: The most entries of all sources together, ``n * d``, in the rules that model them jointly.
 MAX_JOINT_ENTRIES = 6_000
+#: The largest whole number, which NumPy can still add to.
+MAX_COUNT = 10**18
+#: The largest value in a sample, whose square must not overflow.
+MAX_VALUE = 1e150
 
 # Asymmetry or negative curvature below this share of a matrix's size is rounding. It admits
 # matrices that were computed in single precision.
@@ -88,13 +92,20 @@ def number(
     return result
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
-    """A whole number of at least ``least``."""
+def count(name: str, value: Any, least: int = 1, most: int | None = MAX_COUNT) -> int:
+    """A whole number within the given range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise ValueError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
+    if most is not None:
+        within(name, int(value), most)
     return int(value)
+
+
+def seed(value: Any) -> int:
+    """A seed, which may have any size."""
+    return count("seed", value, least=0, most=None)
 
 
 def instance(name: str, value: Any, kind: type, advice: str = "") -> None:
@@ -140,6 +151,14 @@ def array(name: str, value: ArrayLike, shape: tuple[int | str, ...] | None = Non
             f"{name} must be finite, but holds NaN or infinity"
             + (f" at index {where}" if where else "")
         )
+    return result
+
+
+def sample(name: str, value: ArrayLike, shape: tuple[int | str, ...]) -> Array:
+    """A finite float array whose covariance can be computed."""
+    result = array(name, value, shape)
+    if (size := max(result.max(), -result.min())) > MAX_VALUE:
+        raise ValueError(f"{name} holds {size:.3g}, and the limit is {MAX_VALUE:g}; rescale it")
     return result
 
 

@@ -55,7 +55,6 @@ class Source:
         object.__setattr__(self, "midpoint", check.number("midpoint", self.midpoint))
         object.__setattr__(self, "window", check.count("window", self.window))
         object.__setattr__(self, "per_person", check.count("per_person", self.per_person))
-        check.within("window", self.window, 10**18)
         check.within("per_person", self.per_person, 10**9)
         check.choice("mechanism", self.mechanism, MECHANISMS)
         if self.scope == "entry":

@@ -42,7 +42,7 @@ class NetworkForecaster:
         self.window = check.count(
             "window", ARCHITECTURES[architecture] if window is None else window
         )
-        self.epochs, self.seed = check.count("epochs", epochs), check.count("seed", seed, least=0)
+        self.epochs, self.seed = check.count("epochs", epochs), check.seed(seed)
         self._model: Any = None
 
     def fit(self, past: ArrayLike, future: ArrayLike) -> Self:

@@ -73,7 +73,7 @@ class Fusion(ABC):
         """Whether swapping two sources is known to leave the regret as it is."""
         return False
 
-    def rounding(self, least: Array, regrets: Array) -> Array:
+    def rounding_share(self, least: Array, regrets: Array) -> Array:
         """The share of lower bounds near ``regrets`` that rounding may account for.
 
         It covers all noise variances from (batch, n) ``least`` up.

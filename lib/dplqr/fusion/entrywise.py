@@ -99,7 +99,7 @@ class EntrywiseFusion(Fusion):
         loads = self.unit * (y.swapaxes(0, 1) @ self._private.bases).swapaxes(0, 1) ** 2
         return self._minorant(loads, regret, level, variances)
 
-    def rounding(self, least: Array, regrets: Array) -> Array:
+    def rounding_share(self, least: Array, regrets: Array) -> Array:
         return self._doubt(self._private.errors, least)
 
     def equal_weights(self) -> Array:

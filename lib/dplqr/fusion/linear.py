@@ -62,7 +62,7 @@ class LinearFusion(Fusion):
 
         # The sources' errors are regressed on the prior and the surprise together.
         ridge = on_releases * variances[: 2 * d] * np.repeat([1, 0], d)
-        factor, share = cholesky(seen, variances[: 2 * d], 1e-12, ridge)
+        factor, share = cholesky(seen, variances[: 2 * d], blur(len(joint)), ridge)
         explained = divide(factor, joint[2 * d :, : 2 * d].T)
         both, self.own = divide(factor, explained, True).T, explained.T @ explained
         np.subtract(joint[2 * d :, 2 * d :], self.own, out=self.own)
@@ -167,7 +167,7 @@ class LinearFusion(Fusion):
     def _root(self) -> Array:
         return square_root(self.psi)
 
-    def rounding(self, least: Array, regrets: Array) -> Array:
+    def rounding_share(self, least: Array, regrets: Array) -> Array:
         (n, d), (_, bases, errors) = self.floors.shape, self._private
         swings = self._doubt((self._swings.reshape(n, 1, d) @ bases**2)[:, 0], least)
         # Ψ is rounded too. That counts if it is nearly singular, and its free directions vary most.

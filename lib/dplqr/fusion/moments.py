@@ -42,6 +42,13 @@ class Moments:
     coded: tuple[int, ...] = ()
     pooled: tuple[int, ...] = ()
 
+    def __post_init__(self) -> None:
+        shrinkage = check.number("shrinkage", self.shrinkage, least=0, most=1e100)
+        object.__setattr__(self, "shrinkage", shrinkage)
+        object.__setattr__(self, "mean", mean := check.array("mean", self.mean, ("n + 2", "d")))
+        covariance = check.array("covariance", self.covariance, (mean.size, mean.size))
+        object.__setattr__(self, "covariance", covariance)
+
     @classmethod
     def fit(
         cls,
@@ -61,7 +68,6 @@ class Moments:
         if shrinkage is None:
             with task():
                 shrinkage = _cross_validated(flat)
-        shrinkage = check.number("shrinkage", shrinkage, least=0)
         return cls(sample.mean(axis=0), np.cov(flat.T), shrinkage, prior is not None)
 
     def shrunk(self) -> Array:
@@ -145,10 +151,10 @@ def checked_sample(
     truth: ArrayLike, forecasts: ArrayLike, entries: int | str = "d", name: str = "forecasts"
 ) -> tuple[Array, Array]:
     """(N, d) truth and (n, N, d) forecasts, checked."""
-    truth = check.array("truth", truth, ("N", entries))
+    truth = check.sample("truth", truth, ("N", entries))
     if len(truth) < 2:
         raise ValueError("truth has 1 row; estimating a covariance needs at least 2")
-    return truth, check.array(name, forecasts, ("n", *truth.shape))
+    return truth, check.sample(name, forecasts, ("n", *truth.shape))
 
 
 def checked_cases(
@@ -158,7 +164,7 @@ def checked_cases(
     if len(shape := check.shape_of(forecasts)) == 3:
         check.jointly(shape[0], shape[2])
     truth, forecasts = checked_sample(truth, forecasts, name=name)
-    return truth, forecasts, None if prior is None else check.array("prior", prior, truth.shape)
+    return truth, forecasts, None if prior is None else check.sample("prior", prior, truth.shape)
 
 
 def stacked(

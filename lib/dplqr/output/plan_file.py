@@ -76,7 +76,7 @@ def _checked(content: Any) -> dict[str, Any]:
         raise ValueError("columns must be text")
     incentives = check.nonnegative("incentives", content["incentives"], (n,))
     budget, regret = amount("budget"), amount("expected_regret")
-    if not math.isclose(paid := math.fsum(incentives), budget, rel_tol=1e-9, abs_tol=1e-300):
+    if not math.isclose(paid := sum(incentives.tolist()), budget, rel_tol=1e-9, abs_tol=1e-300):
         raise ValueError(f"its payments add up to {paid:.12g}, but its budget is {budget:.12g}")
     bound = None if content["lower_bound"] is None else amount("lower_bound")
     if bound is not None and bound > regret:
@@ -132,7 +132,6 @@ def _forecaster(content: Any, d: int) -> FreeForecaster:
     check.number("span", scaling.span.min(), above=0)
     check.instance("utc", content["utc"], bool)
     first = check.count("first", content["first"], least=0)
-    check.within("first", first, 10**18)
     return FreeForecaster(
         columns,
         content["step"],

@@ -21,7 +21,7 @@ def simulate_releases(forecasts: ArrayLike, variances: ArrayLike, seed: int = 0)
     """
     forecasts = np.atleast_1d(check.array("forecasts", forecasts))
     variances = check.nonnegative("variances", variances, (len(forecasts),))
-    streams = np.random.default_rng(check.count("seed", seed, least=0)).spawn(len(forecasts))
+    streams = np.random.default_rng(check.seed(seed)).spawn(len(forecasts))
     return np.array(
         [
             forecast + np.sqrt(variance / 2) * stream.laplace(size=forecast.shape)

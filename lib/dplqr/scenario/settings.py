@@ -96,7 +96,7 @@ def load_scenario(path: Path, budget: float | None = None) -> Scenario:
         return Scenario(
             budget=check.number("budget", budget, least=0, most=MAX_BUDGET),
             price=check.number("price", top["price"], above=0) if "price" in top else None,
-            seed=check.count("seed", top.get("seed", 0), least=0),
+            seed=check.seed(top.get("seed", 0)),
             utc=utc,
             file=_beside(path, series.pop("file")),
             bounds=series.pop("bounds", None),

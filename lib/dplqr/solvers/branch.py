@@ -51,7 +51,7 @@ def branch_and_bound(
     (n, d), regrets = fusion.floors.shape, best.regrets
     discarded = regrets.copy()  # the least bound of all that was cut away
     least = curves.variances(budgets[:, None])
-    rounding = np.minimum(fusion.rounding(least, regrets), MAX_ROUNDING) + _ROUNDING
+    rounding = np.minimum(fusion.rounding_share(least, regrets), MAX_ROUNDING) + _ROUNDING
     margins = 1 - np.maximum(0.98 * gap - rounding, np.maximum(rounding, 1e-10))
     shared = SharedBound(fusion, rounding.max()) if shares_bounds(fusion) else None
     # With shared bounds a box takes no solve, and its tangents are then most of its cost.
@@ -113,8 +113,9 @@ def branch_and_bound(
         _polish(fusion, curves, budgets, best, gap, int(gap < 0.01) if shared else 2)
     for _, _, b, bound, _ in queue:
         discarded[b] = min(discarded[b], bound)
-    rounding = fusion.rounding(least, regrets) + _ROUNDING
-    return np.minimum(discarded, regrets) * np.where(rounding <= MAX_ROUNDING, 1 - rounding, np.nan)
+    rounding = fusion.rounding_share(least, regrets) + _ROUNDING
+    sound = (rounding <= MAX_ROUNDING) & ((regrets > 1e-280) | (regrets == 0))  # clear of underflow
+    return np.minimum(discarded, regrets) * np.where(sound, 1 - rounding, np.nan)
 
 
 def _polish(

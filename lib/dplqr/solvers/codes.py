@@ -72,7 +72,7 @@ def fit_codes(
     truth, forecasts, _ = checked_cases(
         check.array("truth", truth, ("N", len(psi))), forecasts, None
     )
-    known = check.array("prior", prior, truth.shape)
+    known = check.sample("prior", prior, truth.shape)
     sources = listed_sources(sources, len(forecasts), "forecasts")
     budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
     limit = None if time_limit is None else check.number("time_limit", time_limit, least=0) / 5

@@ -67,7 +67,7 @@ class SharedBound:
 
     def add(self, fused: Fused, variances: Array) -> Minorant:
         """Remember one solve, in place of the oldest if room is short, and give its minorant."""
-        floors, regret = self._fusion.floors, max(fused.regret[0], 1e-150)
+        floors, regret = self._fusion.floors, max(fused.regret[0], 1e-300)
         spread = (variances[:, None] + floors).ravel()
         new, self._added = self._added % len(self._pulls), self._added + 1
         pulls = self._pulls[: self._added]

@@ -74,7 +74,7 @@ def rolling_backtest(
     checked_sources(fusion, plan.sources)
     window, every = check.count("window", window, least=2), check.count("every", every)
     delay, rate = check.count("delay", delay), check.number("rate", rate, least=0, most=1)
-    truth = check.array("truth", truth, ("N", len(fusion.psi)))
+    truth = check.sample("truth", truth, ("N", len(fusion.psi)))
     if any(missing(releases)):
         raise ValueError("releases must have N from every source; None is only for combine")
     releases = check.array("releases", plan.read(releases), (fusion.count, *truth.shape))

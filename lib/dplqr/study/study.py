@@ -84,7 +84,7 @@ class Study:
         if not (isinstance(vendors, Sequence) and vendors and all(map(_is_vendor, vendors))):
             raise ValueError("vendors must be a list of pairs, each of a Source and its forecasts")
         self.sources = tuple(source for source, _ in vendors)
-        delay, self.seed = check.count("delay", delay, least=0), check.count("seed", seed, least=0)
+        delay, self.seed = check.count("delay", delay, least=0), check.seed(seed)
         self.samples = prepare(
             self.series, system, vendors, test, calibration, delay, season, bounds, self.seed
         )
@@ -258,7 +258,7 @@ class Study:
         final: bool = True,
     ) -> Trial:
         test, counts = self.samples.test, self.samples.counts
-        seed = self.seed if seed is None else check.count("seed", seed, least=0)
+        seed = self.seed if seed is None else check.seed(seed)
         sent = counts.sent(plan, test.origins, self.seed, seed) if counts else None
         return try_plan(fusion, plan, test, self.refits if refit else None, seed, clip, sent, final)
 
