@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dplqr
-from dplqr._factors import spectra, square_root, unit_diagonal
+from dplqr._factors import solve_each, spectra, square_root, unit_diagonal
 from dplqr.fusion.floors import private_floors
 from dplqr.solvers import shared
 from exact import least_regret, precise
@@ -182,3 +182,9 @@ def test_numbers_that_would_overflow_are_refused_in_words():
     }.items():
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_a_system_that_rounding_left_singular_is_still_solved():
+    matrices, right = np.array([np.eye(2), np.ones((2, 2))]), np.ones(2)
+    np.testing.assert_allclose(np.vecdot(matrices, solve_each(matrices, right)[:, None]), 1)
+    np.testing.assert_allclose(matrices @ solve_each(matrices, np.ones((2, 2, 3))), 1)

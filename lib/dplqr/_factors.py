@@ -110,15 +110,17 @@ def regress(inputs: Array, cross: Array, noise: Array | float = 0.0) -> Array:
     return divide(factor, divide(factor, cross.T), True).T
 
 
-def solve_each(matrices: Array, right: Array) -> Array:
-    """``inv(matrix) @ right`` for each of (batch, d, d) definite matrices, and a (d,) vector."""
-    solutions = np.empty(matrices.shape[:2])
+def solve_each(matrices: Array, rights: Array) -> Array:
+    """Solve (batch, d, d) definite systems, for one (d,) vector or (batch, d, k) matrices."""
+    solutions = []
     with one_thread(matrices[0].size / 8):
         for k, matrix in enumerate(matrices):
-            _, solutions[k], failed = lapack.dposv(matrix.T, right, lower=True)
+            right = rights if rights.ndim == 1 else rights[k]
+            _, solution, failed = lapack.dposv(matrix.T, right, lower=True)
             if failed:
-                solutions[k] = regress(matrix, right[None])[0]
-    return solutions
+                solution = regress(matrix, np.atleast_2d(right.T)).T.reshape(right.shape)
+            solutions.append(solution)
+    return np.array(solutions)
 
 
 def orthonormal(tall: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
-from .._factors import regress
+from .._factors import solve_each
 from .._progress import step
 from .knowledge import LEVEL, SIMPLE, USUAL, Knowledge, even_stride
 from .windows import Origins
@@ -126,13 +126,9 @@ class _Regression:
         crosses = (
             (scale * self.cross).reshape(-1, shared, F, T).swapaxes(1, 2).reshape(-1, F, shared * T)
         )
-        solved = np.array(
-            [
-                [regress(g, c.T, ridge) for g, c in zip(grams, crosses, strict=True)]
-                for ridge in self.ridges
-            ]
-        )
-        self.older, self.newest = self.newest, scale * solved.reshape(-1, p, T, F).mT
+        solved = np.array([solve_each(grams + ridge * np.eye(F), crosses) for ridge in self.ridges])
+        solved = solved.reshape(-1, F, shared, T).swapaxes(1, 2).reshape(-1, p, F, T)
+        self.older, self.newest = self.newest, scale * solved
         self.gram *= keep
         self.cross *= keep
 

@@ -41,8 +41,9 @@ class LinearForecaster:
     def predict(self, past: ArrayLike) -> Array:
         if self._coefficients is None:
             raise ValueError("this forecaster is not fitted; call fit first")
-        inputs = recent(past, self.window, self._inputs.shape[1]) - self._inputs
-        return inputs.reshape(len(inputs), -1) @ self._coefficients + self._future
+        inputs = recent(past, self.window, self._inputs.shape[1])
+        intercept = self._future - self._inputs.ravel() @ self._coefficients
+        return inputs.reshape(len(inputs), -1) @ self._coefficients + intercept
 
 
 def _least_squares(inputs: Array, targets: Array) -> Array:

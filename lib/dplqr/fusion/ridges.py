@@ -80,7 +80,7 @@ def validated(
         if costly and min(latest[-2:]) > 1.01 * min(latest):
             del latest[-2:]
             break
-    if costly and min(latest) < latest[0] / 2:
+    if len(latest) == 1 or (costly and min(latest) < latest[0] / 2):
         earlier = []
     rest = [[regret(option, later) for option in options[: len(latest)]] for later in earlier]
     option = options[_chosen(np.transpose([*rest, latest]))]

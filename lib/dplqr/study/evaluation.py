@@ -36,7 +36,12 @@ def score(psi: ArrayLike, truth: ArrayLike, forecast: ArrayLike) -> Backtest:
     psi = check.array("psi", psi, (truth.shape[1],) * 2)
     forecast = check.array("forecast", forecast, truth.shape)
     miss = forecast - truth
-    return Backtest(forecast, np.vecdot(miss @ psi, miss), np.linalg.norm(miss, axis=1))
+    return Backtest(forecast, np.vecdot(miss @ psi, miss), np.sqrt(np.vecdot(miss, miss)))
+
+
+def unit_noise(shape: tuple[int, ...], seed: int) -> Array:
+    """(n, N, d) Laplace noise of scale one."""
+    return simulate_releases(np.broadcast_to(0.0, shape), np.full(shape[0], 2), seed)
 
 
 def simulated(
@@ -45,12 +50,16 @@ def simulated(
     prior: ArrayLike | None,
     seed: int,
     counts: Mapping[int, Recent] | None = None,
+    noise: Array | None = None,
 ) -> Any:
-    """What the sources would send, with seeded noise. ``counts`` have theirs already."""
+    """What the sources would send, with seeded noise. ``counts`` have theirs already.
+
+    Plans that share a seed can share their ``noise``, from :func:`unit_noise`.
+    """
     low, high = (0, 1) if plan.bounds is None else plan.bounds
     span = high - low
-    releases = simulate_releases(np.broadcast_to(0.0, forecasts.shape), plan.variances, seed)
-    releases *= span
+    noise = unit_noise(forecasts.shape, seed) if noise is None else noise
+    releases = noise * (np.sqrt(plan.variances / 2)[:, None, None] * span)
     releases += forecasts
     if not plan.codes:
         return releases

@@ -20,7 +20,7 @@ from ..solvers.allocation import MAX_BUDGET, allocate, listed_sources, sweep
 from ..solvers.budgets import best_budget
 from ..solvers.codes import fit_codes
 from ..source import Source
-from .evaluation import mean_interval, score
+from .evaluation import mean_interval, score, unit_noise
 from .report import MARGIN, Report
 from .samples import prepare
 from .trial import Refits, Trial, corrected, try_plan
@@ -182,7 +182,8 @@ class Study:
             plans["acs"] = papers, allocate(papers, plain, budget, "acs", time_limit=time_limit)
             plans["uniform"] = papers, allocate(papers, plain, budget, "uniform")
         plans["paying nothing"] = unpaid, allocate(unpaid, sources, 0)
-        trials = {name: self._tried(*each, final=name == "plan") for name, each in plans.items()}
+        noise = unit_noise(self.samples.test.forecasts.shape, self.seed)
+        trials = {k: self._tried(*x, final=k == "plan", noise=noise) for k, x in plans.items()}
         regrets = {name: trial.regret for name, trial in trials.items()} | self.free
         expected = {name: trial.predicted.mean() for name, trial in trials.items()}
         expected["free"] = self._expected_of_free()
@@ -256,11 +257,14 @@ class Study:
         clip: tuple[float, float] | None = None,
         seed: int | None = None,
         final: bool = True,
+        noise: Array | None = None,
     ) -> Trial:
         test, counts = self.samples.test, self.samples.counts
         seed = self.seed if seed is None else check.seed(seed)
         sent = counts.sent(plan, test.origins, self.seed, seed) if counts else None
-        return try_plan(fusion, plan, test, self.refits if refit else None, seed, clip, sent, final)
+        return try_plan(
+            fusion, plan, test, self.refits if refit else None, seed, clip, sent, final, noise
+        )
 
     def _expected_of_free(self) -> float:
         fit, regret = self.samples.calibration, self.free["free"]

@@ -67,13 +67,14 @@ def try_plan(
     clip: tuple[float, float] | None = None,
     counts: Mapping[int, Recent] | None = None,
     final: bool = True,
+    noise: Array | None = None,
 ) -> Trial:
     """Draw the plan's noise, and combine. The paper's rule is never refitted.
 
     Without ``final`` the last refit is skipped, and ``latest`` is the plan as it was.
     """
     origins, truth, forecasts, prior = test
-    releases = simulated(plan, forecasts, prior, seed, counts)
+    releases = simulated(plan, forecasts, prior, seed, counts, noise)
     if refits is None or not isinstance(fusion, CorrelatedFusion | LinearFusion):
         fixed = score(fusion.psi, truth, within(clip, plan.combine(releases, prior)))
         expected = np.full(len(truth), plan.expected_regret)
