@@ -104,10 +104,15 @@ def divide(factor: NDArray[Any], values: Array, transposed: bool = False) -> Arr
         return blas.dtrsm(1.0, factor, values, lower=True, trans_a=transposed)
 
 
+def solve_with(factor: NDArray[Any], values: Array) -> Array:
+    """``inv(factor @ factor.T) @ values``."""
+    return divide(factor, divide(factor, values), True)
+
+
 def regress(inputs: Array, cross: Array, noise: Array | float = 0.0) -> Array:
     """``cross @ inv(inputs + diag(noise))`` for a covariance that may be singular."""
     factor, _ = cholesky(inputs, inputs.diagonal(), 1e-12, noise)
-    return divide(factor, divide(factor, cross.T), True).T
+    return solve_with(factor, cross.T).T
 
 
 def solve_each(matrices: Array, rights: Array) -> Array:

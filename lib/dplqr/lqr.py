@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks as check
 from ._checks import Array
-from ._factors import divide
+from ._factors import solve_with
 
 
 @dataclass(frozen=True)
@@ -163,9 +163,8 @@ class LQR:
                     outlook[:, t * p : (t + 1) * p] = P @ self.C
                     # Unlike pivoting, Cholesky's method is blind to the units of the actions.
                     factor = np.linalg.cholesky(curvature)
-                    feedback, preview = (
-                        divide(factor, divide(factor, B.T @ x), True) for x in (P @ A, outlook)
-                    )
+                    feedback = solve_with(factor, B.T @ (P @ A))
+                    preview = solve_with(factor, B.T @ outlook)
                     stages.append((feedback, preview, factor.T))
                     closed = A - B @ feedback
                     outlook = closed.T @ outlook

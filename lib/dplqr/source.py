@@ -54,8 +54,7 @@ class Source:
             object.__setattr__(self, field, check.number(field, value, least=1e-15, most=1e15))
         object.__setattr__(self, "midpoint", check.number("midpoint", self.midpoint))
         object.__setattr__(self, "window", check.count("window", self.window))
-        object.__setattr__(self, "per_person", check.count("per_person", self.per_person))
-        check.within("per_person", self.per_person, 10**9)
+        object.__setattr__(self, "per_person", check.count("per_person", self.per_person, 1, 10**9))
         check.choice("mechanism", self.mechanism, MECHANISMS)
         if self.scope == "entry":
             object.__setattr__(self, "scope", MECHANISMS[self.mechanism][0])

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._factors import divide, factor_in_place
+from .._factors import factor_in_place, solve_with
 
 
 class Forecaster(Protocol):
@@ -52,7 +52,7 @@ def _least_squares(inputs: Array, targets: Array) -> Array:
     factor = factor_in_place(gram.copy())
     if factor is None or (factor.diagonal() ** 2 < 1e-7 * gram.diagonal()).any():
         return np.asarray(np.linalg.lstsq(inputs, targets)[0], float)
-    return divide(factor, divide(factor, inputs.T @ targets), True)
+    return solve_with(factor, inputs.T @ targets)
 
 
 def recent(past: ArrayLike, window: int, width: int | str = "p") -> Array:

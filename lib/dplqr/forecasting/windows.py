@@ -45,12 +45,13 @@ class Scaling:
 
 def pasts(series: ArrayLike, origins: ArrayLike, window: int) -> Array:
     """(N, window, p): the steps of an (L, p) series before each origin."""
-    return _cut(series, origins, np.arange(-check.count("window", window), 0))
+    window = check.count("window", window)
+    return _cut(series, origins, -window, window)
 
 
 def futures(series: ArrayLike, origins: ArrayLike, horizon: int) -> Array:
     """(N, d): the steps of an (L, p) series from each origin on, time-major."""
-    windows = _cut(series, origins, np.arange(check.count("horizon", horizon)))
+    windows = _cut(series, origins, 0, check.count("horizon", horizon))
     return windows.reshape(len(windows), -1)
 
 
@@ -89,15 +90,15 @@ def _columns(series: ArrayLike) -> Array:
     return values.reshape(len(values), -1)
 
 
-def _cut(series: ArrayLike, origins: ArrayLike, offsets: Origins) -> Array:
+def _cut(series: ArrayLike, origins: ArrayLike, offset: int, steps: int) -> Array:
     series, origins = _columns(series), np.asarray(origins)
     if origins.ndim != 1 or not origins.size or origins.dtype.kind not in "iu":
         raise ValueError("origins must be a non-empty list of whole numbers")
-    starts = origins.astype(int) + offsets[0]
-    if (first := starts.min()) < 0 or starts.max() + len(offsets) > len(series):
+    starts = origins.astype(int) + offset
+    if (first := starts.min()) < 0 or starts.max() + steps > len(series):
         raise ValueError(
-            f"origins need steps {first} to {starts.max() + len(offsets) - 1}, but series has "
+            f"origins need steps {first} to {starts.max() + steps - 1}, but series has "
             f"steps 0 to {len(series) - 1}"
         )
-    shape = len(offsets), series.shape[1]
+    shape = steps, series.shape[1]
     return sliding_window_view(np.ascontiguousarray(series), shape)[starts, 0]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._factors import TINY, blur, cholesky, divide, solve_each
+from .._factors import TINY, blur, cholesky, solve_each, solve_with
 from .._progress import step, task
 from .base import checked_psi
 from .entrywise import EntrywiseFusion, Mask
@@ -59,7 +59,7 @@ class CorrelatedFusion(EntrywiseFusion):
             keep = np.ones(n * d, bool) if free is None else free[k].ravel()
             # A weight that is held at zero is that of a release with boundless noise.
             factor, _ = cholesky(self._joint, sizes, blur(n * d), np.where(keep, noise, TINY**-2))
-            response = keep[:, None] * divide(factor, divide(factor, sums), True)
+            response = keep[:, None] * solve_with(factor, sums)
             responses[k] = response.reshape(n, d, d)
         multiplier = solve_each(responses.sum(axis=1), self.root)
         return np.vecdot(responses, multiplier[:, None, None]), multiplier

@@ -167,14 +167,18 @@ class LinearFusion(Fusion):
     def _root(self) -> Array:
         return square_root(self.psi)
 
+    @cached_property
+    def _least_cost(self) -> float:
+        """Ψ's least eigenvalue on a unit diagonal, among the entries that cost anything."""
+        unit = unit_diagonal(self.psi)[1] + np.diag(self.psi.diagonal() == 0)
+        return max(np.linalg.eigvalsh(unit)[0], TINY)
+
     def rounding_share(self, least: Array, regrets: Array) -> Array:
         (n, d), (_, bases, errors) = self.floors.shape, self._private
         swings = self._doubt((self._swings.reshape(n, 1, d) @ bases**2)[:, 0], least)
         # Ψ is rounded too. That counts if it is nearly singular, and its free directions vary most.
-        costs = self.psi.diagonal()
-        gross = costs @ np.vecdot(self.spread, self.spread) / np.maximum(regrets, TINY)
-        values = np.linalg.eigvalsh(unit_diagonal(self.psi)[1] + np.diag(costs == 0))
-        of_psi = np.minimum(gross, 1 / max(values[0], TINY))
+        gross = self.psi.diagonal() @ np.vecdot(self.spread, self.spread)
+        of_psi = np.minimum(gross / np.maximum(regrets, TINY), 1 / self._least_cost)
         return self._doubt(errors, least) + blur(n * d) * np.sqrt(swings) + blur(d) * of_psi
 
     def equal_weights(self) -> Array:

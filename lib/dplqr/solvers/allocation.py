@@ -109,7 +109,7 @@ def sweep(
             batch, n, d = len(budgets), fusion.count, len(fusion.psi)
             paid = np.repeat(budgets[:, None] / n, n, axis=1)
             return Best(paid, np.zeros((batch, n, d, d)), np.full(batch, np.inf), 0 * paid)
-        steps, until = _steps(fusion, curves, method), (time.monotonic() + deadline) / 2
+        steps, until = acs.closed_form_steps(fusion, curves), (time.monotonic() + deadline) / 2
         traces = acs.alternate(fusion, curves, budgets, steps, eta, memory, until)
         ends = [(x.path[-1], x.weights, x.history[-1], x.gradient) for x in traces]
         return Best(*map(np.array, zip(*ends, strict=True)))
