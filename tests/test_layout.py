@@ -15,6 +15,7 @@ from problems import ROOT
 ORDER = [
     "errors",
     "_factors",
+    "_labels",
     "_checks",
     "_progress",
     "lqr",

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._factors import blur, square_root, unit_diagonal
+from ._labels import in_order
 
 Array = NDArray[np.float64]
 
@@ -133,6 +134,8 @@ def array(name: str, value: ArrayLike, shape: tuple[int | str, ...] | None = Non
         raise ValueError(f"{name} holds a number too large; the limit is about 1e308") from None
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a rectangular array of real numbers") from None
+    if _masked(value):
+        raise ValueError(f"{name} has masked values; fill them, or leave their rows out")
     if shape is not None and (
         result.ndim != len(shape)
         or any(
@@ -154,6 +157,12 @@ def array(name: str, value: ArrayLike, shape: tuple[int | str, ...] | None = Non
     return result
 
 
+def _masked(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(_masked(item) for item in value if type(item) is not float)
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+
+
 def sample(name: str, value: ArrayLike, shape: tuple[int | str, ...]) -> Array:
     """A finite float array whose covariance can be computed."""
     result = array(name, value, shape)
@@ -172,7 +181,7 @@ def nonnegative(name: str, value: ArrayLike, shape: tuple[int | str, ...] | None
 
 def steps(name: str, value: ArrayLike, length: int | str, width: int | str) -> Array:
     """One row per time step. A flat vector is read time-major; alone, as a single series."""
-    result = array(name, value)
+    result = array(name, in_order(name, value))
     columns = width if isinstance(width, int) else 1
     if result.ndim == 1 and (result.size == length * columns or columns == 1):
         result = result.reshape(-1, columns)

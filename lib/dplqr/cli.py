@@ -18,6 +18,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"dplqr: error: {message} (see '{self.prog} --help')\n")
 
 
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="dplqr", description="Buy private forecasts for a controller.")
     parser.add_argument("--version", action="version", version=f"dplqr {__version__}")
@@ -34,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     reproduce.add_argument(
         "--out",
-        type=Path,
+        type=_path,
         metavar="DIR",
         help="write the figure and a CSV here; without --out or --json, the figure goes to the "
         "current folder under a name that is free",
@@ -42,13 +46,30 @@ def _parser() -> argparse.ArgumentParser:
 
     about = "plan payments for your own series and sources, and test the plan on held-out data"
     run = commands.add_parser("run", help=about, description=about)
-    run.add_argument("scenario", type=Path, metavar="SCENARIO.toml")
+    run.add_argument("scenario", type=_path, metavar="SCENARIO.toml")
     run.add_argument("--budget", type=float, metavar="B", help="replaces the scenario's budget")
     run.add_argument(
-        "--out", type=Path, metavar="DIR", help="write the plan, CSVs and figures here"
+        "--out", type=_path, metavar="DIR", help="write the plan, CSVs and figures here"
     )
     for command in (reproduce, run):
         command.add_argument("--json", action="store_true", help="print one JSON object")
+
+    about = "write a commented scenario for a file of series and any files of vendors' forecasts"
+    example = (
+        "A reader's setting goes after its file: dplqr init load.csv dayfirst=true a.csv lead=1D"
+    )
+    init = commands.add_parser("init", help=about, description=about, epilog=example)
+    init.add_argument("series", metavar="SERIES")
+    init.add_argument(
+        "vendors", nargs="*", metavar="VENDOR", help="by default, a built-in regression"
+    )
+    init.add_argument(
+        "--out",
+        type=_path,
+        default="scenario.toml",
+        metavar="FILE",
+        help="a new file; by default scenario.toml",
+    )
     return parser
 
 
@@ -68,9 +89,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             task(patience=1 if sys.stderr.isatty() else 3),
         ):
             warnings.simplefilter("always", UserWarning)
-            if args.out is not None and args.out.exists() and not args.out.is_dir():
+            if args.command == "init":
+                from .scenario.template import init
+
+                text = init([args.series, *args.vendors], args.out)
+            elif args.out is not None and args.out.exists() and not args.out.is_dir():
                 raise ValueError(f"--out {args.out} is a file; it must be a folder")
-            if args.command == "reproduce":
+            elif args.command == "reproduce":
                 from .experiments.report import reproduce
 
                 text = reproduce(args.experiment, args.variant, args.json, args.out)

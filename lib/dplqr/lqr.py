@@ -34,8 +34,8 @@ class LQR:
 
     Args:
         A: (n, n) effect of the state.
-        B: (n, m) effect of the action.
-        C: (n, p) effect of the series.
+        B: (n, m) effect of the action, or (n,) for one action.
+        C: (n, p) effect of the series, or (n,) for one series.
         Q: (n, n) state cost, positive semidefinite.
         R: (m, m) action cost, positive definite.
         horizon: the number of steps, T.
@@ -199,4 +199,6 @@ def _matrix(name: str, value: ArrayLike, size: int) -> Array:
     matrix = check.array(name, value)
     if matrix.ndim == 0:
         matrix = matrix * np.eye(size)
+    elif matrix.ndim == 1 and name in "BC":
+        matrix = matrix[:, None] if size > 1 else matrix[None]
     return check.frozen(check.array(name, matrix, ("rows", "columns")))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from os import PathLike
+from os.path import expanduser
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks as check
 from ._checks import Array
+from ._labels import by_name
 from .forecasting.free import FreeForecaster
 from .fusion.base import Fusion
 from .fusion.rules import describe, rebuild
@@ -171,11 +173,14 @@ class Plan:
     def combine(self, releases: Any, prior: ArrayLike | None = None) -> Array:
         """Fuse one release from each source into a (d,) forecast, or N from each into (N, d).
 
-        ``releases`` holds what :meth:`release` gave, in the order of the sources. None stands for
+        ``releases`` holds what :meth:`release` gave, in the order of the sources or under their
+        names. A forecast may also be a table of T steps, so an array may be (n, T, p). pandas
+        objects are lined up by their labels, or refused. None stands for
         a release that did not come, and the others then get the weights that are best without it.
         ``prior`` has the result's shape. It is required if the rule was fitted with one, and has
         no effect otherwise. Counts need :meth:`forecast`.
         """
+        releases, prior = self._exchange.lined_up(releases, prior)
         numbers, absent, known = self.read(releases), missing(releases), None
         for i, sent in enumerate(releases if absent else []):
             if not self._codes[i]:
@@ -214,6 +219,7 @@ class Plan:
         back = max((code.window for code in filters.values()), default=0)
         table, phase = self.forecaster.follow_up(history, start, back)
         expected, result = table.iloc[:back], table.iloc[back:].copy()
+        releases = by_name("releases", releases, self.names)
         if filters and check.shape_of(releases)[:1] == (len(self.sources),):
             releases = list(releases)
             for i in (i for i in filters if releases[i] is not None):
@@ -259,7 +265,7 @@ class Plan:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the plan as versioned JSON, atomically."""
-        write_files({Path(path): plan_bytes(vars(self))})
+        write_files({Path(expanduser(path)): plan_bytes(vars(self))})
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Plan":

@@ -1,9 +1,14 @@
 """The one place that finds other people's files: a named folder, the cache, or a download."""
 
 import os
+import sys
+import time
 import warnings
 from pathlib import Path
 from urllib.parse import quote
+
+import requests
+from tqdm import tqdm
 
 from .. import _checks as check
 from ..errors import DataUnavailable
@@ -21,6 +26,8 @@ _PICKUPS = (
     "63bb878b76f47f69b4527d50af57aac26dead983/uber-trip-data/"
 )
 
+#: Seconds to wait before each further try at a download.
+PAUSES = 1, 2
 #: Each file's address and SHA-256, by its local name.
 FILES = {
     "uber-hourly-train.csv": (
@@ -63,17 +70,19 @@ def fetch(name: str) -> Path:
 
     It is looked for in the folder named by ``DPLQR_DATA``, then in the user's cache (or the folder
     named by ``DPLQR_CACHE``), and is otherwise downloaded there, unless ``DPLQR_OFFLINE=1``.
+    A download shows its progress, and has three tries if the connection drops or the server is busy.
 
     Raises:
         DataUnavailable: with the cause, the address and where to put the file by hand.
     """
     check.choice("name", name, FILES)
     url, digest = FILES[name]
-    cache = Path(os.environ.get("DPLQR_CACHE") or pooch.os_cache("dplqr"))
+    cache = Path(os.path.expanduser(os.environ.get("DPLQR_CACHE") or pooch.os_cache("dplqr")))
     advice = (
         f"download {url} and save it as {cache / name}, or put it in the folder DPLQR_DATA names"
     )
-    if (folder := os.environ.get("DPLQR_DATA")) and (given := Path(folder) / name).is_file():
+    folder = os.path.expanduser(os.environ.get("DPLQR_DATA", ""))
+    if folder and (given := Path(folder) / name).is_file():
         if pooch.file_hash(str(given)) != digest:
             raise DataUnavailable(f"{given} has the wrong SHA-256 hash; replace it with {url}")
         return given
@@ -83,13 +92,43 @@ def fetch(name: str) -> Path:
     if os.environ.get("DPLQR_OFFLINE", "").lower() not in ("", "0", "false", "no"):
         state = "has the wrong hash" if cached.exists() else "is not here"
         raise DataUnavailable(f"{name} {state} and DPLQR_OFFLINE forbids downloads; {advice}")
+    pauses = list(PAUSES)
+    while True:
+        try:
+            return _download(url, digest, cached)
+        except (OSError, ValueError) as error:
+            cause, passing = _cause(error)
+            if not (passing and pauses):
+                message = f"{name} could not be downloaded ({cause}); {advice}"
+                raise DataUnavailable(message) from error
+            time.sleep(pauses.pop(0))
+
+
+def _download(url: str, digest: str, path: Path) -> Path:
+    """pooch downloads under a temporary name, and renames only after the hash is checked."""
     pooch.get_logger().setLevel("WARNING")
-    try:
-        # pooch downloads under a temporary name, and renames only after the hash is checked.
-        downloader = pooch.HTTPDownloader(timeout=20)
-        return Path(pooch.retrieve(url, digest, name, cache, downloader=downloader))
-    except (OSError, ValueError) as error:
-        if (response := getattr(error, "response", None)) is not None:
-            response.close()
-        cause = "its hash was wrong" if "SHA256" in str(error) else type(error).__name__
-        raise DataUnavailable(f"{name} could not be downloaded ({cause}); {advice}") from error
+    with open(os.devnull, "w") as nowhere:
+        shown = nowhere if os.environ.get("DPLQR_PROGRESS") == "0" else sys.stderr
+        with tqdm(
+            total=1,
+            desc=f"downloading {path.name}",
+            unit="B",
+            unit_scale=True,
+            file=shown,
+            leave=False,
+        ) as bar:
+            downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=2**16, timeout=20)
+            return Path(pooch.retrieve(url, digest, path.name, path.parent, downloader=downloader))
+
+
+def _cause(error: Exception) -> tuple[str, bool]:
+    """Why a download failed, and whether another try may go better."""
+    if (response := getattr(error, "response", None)) is not None:
+        response.close()
+        status = response.status_code
+        return f"HTTP {status} {response.reason}", status >= 500 or status in (408, 429)
+    if "SHA256" in str(error):  # as it is if a reply of no stated length is cut short
+        return "its hash was wrong", True
+    if isinstance(error, requests.RequestException):
+        return f"the connection failed or was dropped: {type(error).__name__}", True
+    return str(error), False

@@ -42,12 +42,15 @@ def numbers(name: str, frame: pd.DataFrame) -> pd.DataFrame:
 def chosen(
     name: str, frame: pd.DataFrame, columns: Sequence[str], advice: str = ""
 ) -> pd.DataFrame:
-    """These columns, in this order."""
-    frame = frame.rename(columns=str)
-    if absent := [column for column in columns if column not in frame.columns]:
-        present = ", ".join(map(repr, frame.columns))
-        raise ValueError(f"{name} has no series {absent[0]!r}; it has {present}{advice}")
-    return frame[list(columns)]
+    """These columns, in this order and spelling. A name may differ in case if one alone does."""
+    frame, found = frame.rename(columns=str), []
+    for column in columns:
+        close = [x for x in frame.columns if x.casefold() == column.casefold() and x not in columns]
+        if column not in frame.columns and (len(close) != 1 or close[0] in found):
+            present = ", ".join(map(repr, frame.columns))
+            raise ValueError(f"{name} has no series {column!r}; it has {present}{advice}")
+        found.append(column if column in frame.columns else close[0])
+    return frame[found].rename(columns=dict(zip(found, columns, strict=True)))
 
 
 def stamped(name: str, frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -92,8 +95,8 @@ def on_clock(name: str, frame: pd.DataFrame | pd.Series, like: pd.DataFrame) -> 
     index, zone = pd.DatetimeIndex(frame.index), like.attrs.get("zone") or wanted.tz
     if (index.tz is None) != (zone is None):
         raise ValueError(
-            f"only one of {name} and the series has a time zone; add it to the other, or set "
-            "utc = true at the top of a scenario if its stamps are in UTC"
+            f"only one of {name} and the series has a time zone; add it to the other. In a "
+            "scenario, set timezone for that file, or set utc = true at the top if it is in UTC"
         )
     index = plain(index, zone) if wanted.tz is None else index.tz_convert(wanted.tz)
     inside = index[(index >= wanted[0]) & (index <= wanted[-1])]

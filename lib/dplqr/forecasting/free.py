@@ -117,8 +117,9 @@ class FreeForecaster:
         ahead = pd.date_range(first, periods=len(forecast), freq=step, name="time")
         if shown := getattr(given.index, "tz", None):
             ahead = ahead.tz_localize(zone).tz_convert(shown)
-        labels = {str(label): label for label in pd.DataFrame(given).columns}
-        table = pd.DataFrame(self.scaling.undo(forecast), ahead, [labels[x] for x in self.columns])
+        labels = {key(str(x)): x for key in (str.casefold, str) for x in pd.DataFrame(given)}
+        names = [labels.get(x, labels[x.casefold()]) for x in self.columns]
+        table = pd.DataFrame(self.scaling.undo(forecast), ahead, names)
         return table, self.first + origin
 
 

@@ -9,6 +9,7 @@ from pandas.tseries.frequencies import to_offset
 from .. import _checks as check
 
 DAY = pd.Timedelta(days=1)
+_ROUND_STEPS = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30]), 3600 * np.array([1, 2, 3, 6, 12, 24])
 
 
 def spacing(
@@ -51,6 +52,25 @@ def _month(stamps: pd.DatetimeIndex) -> pd.offsets.BaseOffset | None:
         if all(map(rule.is_on_offset, stamps)):
             return rule
     return pd.DateOffset(months=1) if stamps.day.nunique() == 1 and stamps[0].day <= 28 else None
+
+
+def own_step(stamps: pd.DatetimeIndex, series: np.ndarray | None = None) -> pd.Timedelta:
+    """The usual gap within each series, or the round step nearest to it if the stamps jitter."""
+    gaps = gaps_within(stamps, series)
+    if not len(gaps := gaps[gaps > 0]):
+        return DAY
+    usual, steps = np.median(gaps), np.append(*_ROUND_STEPS)
+    if np.mean(gaps == usual) < 0.5 and 1 < usual < steps[-1] * 1.5:
+        usual = steps[np.abs(np.log(steps / usual)).argmin()]
+    return pd.Timedelta(seconds=usual).as_unit("us")
+
+
+def gaps_within(stamps: pd.DatetimeIndex, series: np.ndarray | None = None) -> np.ndarray:
+    """The seconds between successive stamps of each series, which a number for each row names."""
+    series = np.zeros(len(stamps)) if series is None else series
+    ticks = stamps.as_unit("us").to_numpy().astype("int64")
+    order = np.lexsort([ticks, series])
+    return np.diff(ticks[order])[np.diff(series[order]) == 0] / 1e6
 
 
 def commonest(numbers: np.ndarray) -> int:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._factors import cholesky, divide, regress
+from .._labels import aligned
 from .._progress import step, task
 
 
@@ -108,6 +109,7 @@ class Moments:
             raise ValueError("prior must be given if and only if the moments were fitted with one")
         rate = check.number("rate", rate, least=0, most=1)
         n, d = len(self.mean) - 2, self.mean.shape[1]
+        truth, releases, prior = aligned(truth=truth, releases=releases, prior=prior)
         releases = check.array("releases", releases, (n, "N", d))
         N = releases.shape[1]
         seen = stacked(truth, releases, prior, self.coded, "releases").reshape(N, -1)
@@ -151,6 +153,7 @@ def checked_sample(
     truth: ArrayLike, forecasts: ArrayLike, entries: int | str = "d", name: str = "forecasts"
 ) -> tuple[Array, Array]:
     """(N, d) truth and (n, N, d) forecasts, checked."""
+    truth, forecasts = aligned(**{"truth": truth, name: forecasts})
     truth = check.sample("truth", truth, ("N", entries))
     if len(truth) < 2:
         raise ValueError("truth has 1 row; estimating a covariance needs at least 2")
@@ -163,6 +166,7 @@ def checked_cases(
     """The same with an optional prior, and small enough for the sources to be modelled jointly."""
     if len(shape := check.shape_of(forecasts)) == 3:
         check.jointly(shape[0], shape[2])
+    truth, forecasts, prior = aligned(**{"truth": truth, name: forecasts, "prior": prior})
     truth, forecasts = checked_sample(truth, forecasts, name=name)
     return truth, forecasts, None if prior is None else check.sample("prior", prior, truth.shape)
 

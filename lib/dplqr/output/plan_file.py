@@ -3,6 +3,7 @@
 import json
 import math
 from os import PathLike
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ def _plain(value: Any) -> Any:
 
 def read_plan(path: str | PathLike[str]) -> dict[str, Any]:
     """The attributes in a plan file, checked."""
-    path = Path(path)
+    path = Path(expanduser(path))
     try:
         check.within("its size in bytes", path.stat().st_size, MAX_BYTES)
         return _checked(json.loads(path.read_bytes()))

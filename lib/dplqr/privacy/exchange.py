@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._labels import aligned, by_name, by_time
 from ..source import Source
 from . import laplace
 from .counts import release_counts
@@ -98,17 +99,39 @@ class Exchange:
             raise ValueError(f"two sources are called {source!r}; give a position")
         return self.names.index(source)
 
+    def is_table(self, values: Any) -> bool:
+        """Whether this is one forecast as T steps of p series, and not N forecasts."""
+        shape, d = check.shape_of(values), self.entries
+        if len(shape) != 2 or shape[0] * shape[1] != d:
+            return False
+        if self.columns:
+            return shape[1] == len(self.columns) and (shape[0] > 1 or hasattr(values, "columns"))
+        return shape[0] > 1
+
+    def lined_up(self, releases: Any, prior: Any) -> tuple[Any, Any]:
+        """Releases in the order of the sources, with their rows and columns in one order."""
+        releases = by_name("releases", releases, self.names)
+        if not isinstance(releases, list | tuple):
+            return releases, prior
+
+        def single(x: Any) -> Any:
+            return by_time(x) if self.is_table(x) or len(check.shape_of(x)) == 1 else x
+
+        if not (self.columns and any(map(self.is_table, releases))):  # else `scaled` does it
+            prior, releases = aligned(prior=single(prior), releases=[*map(single, releases)])
+        return releases, prior
+
     def scaled(self, name: str, values: Any) -> Array:
         """A (d,) forecast or (N, d) of them, scaled. A table of T steps is one forecast."""
         d, columns, (low, span) = self.entries, self.columns or (), self.scale
-        shape = (d // len(columns), len(columns)) if columns else None
-        if check.shape_of(values) == shape:
-            if hasattr(values, "columns"):
+        if self.is_table(values):
+            if columns and hasattr(values, "columns"):
                 from ..forecasting.frames import chosen
 
                 values = chosen(name, values, columns).sort_index()
-            if d > len(columns) or hasattr(values, "columns"):
-                values = check.array(name, values).ravel()
+            values = check.array(name, by_time(values)).ravel()
+        elif len(check.shape_of(values)) == 1:
+            values = by_time(values)
         values = check.array(name, values)
         return (check.array(name, values, (d,) if values.ndim < 2 else ("N", d)) - low) / span
 
@@ -127,6 +150,8 @@ class Exchange:
         if source.mechanism == "counts":
             return release_counts(values, epsilon, source.per_person)
         same_steps("values", values, prior)
+        if not self.is_table(values) and len(check.shape_of(values)) == 2:
+            values, prior = aligned(values=values, prior=prior)
         values, (low, span) = self.scaled("values", values), self.scale
         if (lower := check.array("lower", lower)).any() and self.bounds is not None:
             raise ValueError("lower is only for a plan that has no bounds of its own")
@@ -147,8 +172,11 @@ class Exchange:
     def read(self, releases: Any) -> Array:
         """The (n, d) or (n, N, d) scaled numbers that the weights are for; zero where missing."""
         n, d, (low, span) = len(self.names), self.entries, self.scale
+        releases, _ = self.lined_up(releases, None)
         if not isinstance(releases, list | tuple) and not any(self.codes):
             releases = check.array("releases", releases)
+            if releases.ndim == 3 and self.is_table(releases[0]):
+                releases = releases.reshape(len(releases), d)
             shape = (n, d) if releases.ndim < 3 else (n, "N", d)
             releases = check.array("releases", releases, shape)
             return releases if self.bounds is None else (releases - low) / span

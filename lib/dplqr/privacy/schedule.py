@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._factors import regress
+from .._labels import in_order
 from ..forecasting.windows import futures
 from ..lqr import LQR
 from .laplace import Bounds, checked_bounds, noise_shares
@@ -44,7 +45,9 @@ class Schedule:
 
     def simulate(self, forecasts: ArrayLike, seed: int = 0) -> Array:
         """Simulated releases of (N, d) forecasts, one made at each step: a row per period."""
-        forecasts = check.array("forecasts", forecasts, ("N", len(self.shares)))
+        forecasts = check.array(
+            "forecasts", in_order("forecasts", forecasts), ("N", len(self.shares))
+        )
         noise = simulate_releases(np.zeros_like(forecasts)[None], [1], seed)[0]
         spread = np.sqrt(_variances(self.bounds, self.epsilon, self.shares))
         return (np.clip(forecasts, *self.bounds) + spread * noise)[:: self.period]
@@ -58,7 +61,9 @@ class Schedule:
         prior, T = check.steps("prior", prior, "L", p), d // p
         steps = np.arange(len(prior) - T + 1)
         expected = futures(prior, steps, T)
-        releases = check.array("releases", releases, expected[:: self.period].shape)
+        releases = check.array(
+            "releases", in_order("releases", releases), expected[:: self.period].shape
+        )
         ahead = np.einsum("spd,rd->rsp", self.weights, releases - expected[:: self.period])
         latest, age = np.divmod(steps[:, None], self.period)
         return expected.reshape(-1, T, p) + (ahead + self.offset)[latest, age + np.arange(T)]
@@ -98,7 +103,7 @@ def schedule_releases(
     periods = range(1, window + 1) if period is None else [check.count("period", period)]
     span = T + max(window, periods[-1]) - 1
     check.within("(horizon + window) times series", span * p, check.MAX_ENTRIES)
-    forecasts = check.array("forecasts", forecasts, ("N", d))
+    forecasts = check.array("forecasts", in_order("forecasts", forecasts), ("N", d))
     series = check.steps("series", series, len(forecasts) + T - 1, p)
     prior = check.steps("prior", prior, len(series), p)
     origins = np.arange(check.count("the steps of series", len(series), span + d + 1) - span + 1)

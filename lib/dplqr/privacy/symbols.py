@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._labels import aligned
 from ..fusion.base import checked_psi
 from ..source import odds
 from .laplace import opendp
@@ -69,6 +70,7 @@ class SymbolCode:
     ) -> tuple[Self, np.ndarray]:
         """The code, and the sample's (N,) true symbols as if each case had not been learnt from."""
         psi, epsilon = checked_psi(psi), check.number("epsilon", epsilon, above=0)
+        truth, forecasts, prior = aligned(truth=truth, forecasts=forecasts, prior=prior)
         truth = check.array("truth", truth, ("N", len(psi)))
         check.count("the number of rows of truth", len(truth), least=2 * FOLDS)
         prior = check.array("prior", prior, truth.shape)
@@ -92,6 +94,7 @@ class SymbolCode:
 
     def symbol(self, forecast: ArrayLike, prior: ArrayLike) -> Any:
         """The true symbol of a (d,) forecast, or of each row of (N, d). It is not private."""
+        forecast, prior = aligned(forecast=forecast, prior=prior)
         forecast, d = check.array("forecast", forecast), len(self.encoder)
         forecast = check.array("forecast", forecast, (d,) if forecast.ndim < 2 else ("N", d))
         news = forecast - check.array("prior", prior, forecast.shape)

@@ -1,7 +1,8 @@
 """Read series and forecasts from files as people save them.
 
-A file passes through `files` (cells), `table` (header and data rows), `roles` and `stamps`
-(times), `layout` and `numbers` (series) and, for `read_series`, `grid` (regular stamps).
+A path passes through `archives` (files), `files` (cells), `table` and `joined` (header and data
+rows), `roles` and `stamps` (times), and `keys`, `layout` and `numbers` (series). `read_series`
+adds `grid` (regular stamps), and `read_forecasts` adds `choice` (which columns are forecasts).
 """
 
 from .forecasts import read_forecasts

@@ -7,11 +7,14 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ..forecasting.names import words
+from .calendars import says_ending, wall_clock
 from .messages import SeriesError, first
-from .vocabulary import HOUR_ENDING, PERIOD, ZONES, words
+from .settings import Settings
+from .vocabulary import PERIOD, ZONES
 
 _CLOCK = re.compile(
-    r"""(?: (?P<ending>he\ ?)? (?P<h>\d\d?)
+    r"""(?: (?:he\ ?)? (?P<h>\d\d?)
             (?: (?P<mark>[:.h-]?)(?P<m>\d\d) (?: (?P=mark)(?P<s>\d\d(?:[.,]\d+)?) )? )?
             \ ?(?: (?P<half>[ap])\.?\ ?m\.? | h | uhr )? )?
         \ ?\(?(?P<zone>ZONES)?\)?
@@ -22,7 +25,7 @@ _CLOCK = re.compile(
 )
 _TIME = r"\d\d?(?:[:.]\d\d){0,2} ?(?:[ap]m|h)?"
 _RANGE = re.compile(rf"({_TIME})( - | ?[–—/~] ?| to | bis |-)({_TIME})( ?\(?[a-z/]+\)?)?", re.I)
-_NUMBERED = re.compile(r"(?:he?|hour)? ?(\d{1,4})(?:[.,]0+)?", re.I)
+_NUMBERED = re.compile(r"(?:he?|hour)? ?(\d{1,4})(?:[.,]0+|[abx*])?", re.I)
 
 #: Seconds after midnight, and seconds ahead of UTC (NaN if the text does not say).
 Clock = tuple[float, float]
@@ -32,6 +35,19 @@ def is_clock(cell: str) -> bool:
     """Whether a cell can only be a time of day or a range of them."""
     marked = re.match(r"\d\d?(:\d\d|h| ?[ap]\.?m)|he ?\d", cell, re.I)
     return bool(marked and (_RANGE.fullmatch(cell) or _clock(cell)))
+
+
+def is_range(cell: str) -> bool:
+    """Whether a cell gives both ends of an interval. ``01:00-05:00`` may end in an offset."""
+    return bool(
+        _RANGE.fullmatch(cell) or re.search(r"\d ?( - |[–—~]| to | bis |Z/) ?[\dP]", cell[9:])
+    )
+
+
+def offset_of(cell: str) -> float:
+    """The seconds ahead of UTC that a zone's name or an offset stands for; else NaN."""
+    seconds, offset = _clock(cell) or (0, np.nan)
+    return np.nan if seconds else offset
 
 
 def parse_clocks(texts: list[str], where: Callable[[str], str]) -> dict[str, Clock]:
@@ -51,59 +67,61 @@ def parse_clocks(texts: list[str], where: Callable[[str], str]) -> dict[str, Clo
     return clocks
 
 
-def parse_clock_column(cells: pd.Series, ending: bool | None, notes: list[str]) -> np.ndarray:
-    """Convert a column of times or numbered hours to rows of (seconds, offset)."""
+def parse_clock_column(
+    cells: pd.Series, days: np.ndarray, settings: Settings, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Return each row's seconds and offset, and whether the column numbers its day's periods."""
     codes, distinct = pd.factorize(cells)
-    texts, name = list(distinct), words(str(cells.name))
+    texts = list(distinct)
     if "" in texts:
         raise SeriesError(f"{first(cells[cells == ''])} is not a time of day; fill it in")
-    if ending is None and (HOUR_ENDING.search(name) or texts[0].lower().startswith("he")):
-        ending = True
     numbered = [_NUMBERED.fullmatch(text) for text in texts]
     if all(numbered):
-        numbers = np.array([int(match[1]) for match in numbered if match])
-        seconds = _numbered(numbers[codes], cells, ending, notes)
-        return np.column_stack([seconds, np.full(len(cells), np.nan)])
+        numbers = np.array([int(match[1]) for match in numbered if match])[codes]
+        compact = np.median(numbers) >= 100 or re.fullmatch(r"0\d{3}", texts[0])
+        if compact and numbers.max() <= 2400 and (numbers % 100 < 60).all():
+            return numbers // 100 * 3600 + numbers % 100 * 60, np.full(len(cells), np.nan), False
+        return *_periods(numbers, cells, days, settings, notes), True
     if 2 * numbered.count(None) < len(texts):
         odd = cells[cells == texts[numbered.index(None)]]
         raise SeriesError(f"{first(odd)} is not an hour; correct it, or set time")
     clocks = parse_clocks(texts, lambda text: first(cells[cells == text]))
-    rows = np.array([clocks[text] for text in texts])[codes]
-    if ending and not (rows[:, 0] % 3600).any() and not _RANGE.fullmatch(texts[0]):
-        rows[:, 0] -= 3600
-        notes.append(f"labelled each hour by its start, one hour before {first(cells)}")
-    return rows
+    seconds, offsets = np.array([clocks[text] for text in texts])[codes].T
+    return seconds, offsets, False
 
 
-def _numbered(
-    numbers: np.ndarray, cells: pd.Series, ending: bool | None, notes: list[str]
-) -> np.ndarray:
-    """Read hours from 0 or 1, half or quarter hours of the day, or hhmm."""
+def _periods(
+    numbers: np.ndarray, cells: pd.Series, days: np.ndarray, settings: Settings, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Read hours, half hours or quarter hours of the day that count from 0 or from 1."""
     low, high, name = numbers.min(), numbers.max(), words(str(cells.name))
-    compact = np.median(numbers) >= 100 or re.fullmatch(r"0\d{3}", cells.iloc[0])
-    if compact and high <= 2400 and (numbers % 100 < 60).all():
-        return numbers // 100 * 3600 + numbers % 100 * 60
-    per_day = 24
+    per_day, ending = 24, settings.hour_ending
     if PERIOD.search(name):
-        per_day = next((n for n in (24, 48, 96) if n - 1 <= high <= n + n // 24), 0)
+        given = pd.Timedelta(days=1) // pd.Timedelta(settings.step or "2D")
+        per_day = next((n for n in (24, 48, 96) if abs(high - n) <= n // 24), given)
         if not per_day:
-            raise SeriesError(f"the periods from {first(cells)} do not fill a day; set time")
-    if (late := numbers > per_day + per_day // 24 * (low > 0)).any():
-        raise SeriesError(
-            f"{first(cells[late])} is not an hour of the day; correct it, or set time"
-        )
+            raise SeriesError(
+                f"the periods from {first(cells)} do not fill a day; set step to their length"
+            )
     if ending is None:
-        if low > 0 and high < per_day and not re.search("begin|start", name):
+        ending = says_ending(cells) or (low > 0 and high >= per_day - (per_day // 24 - 1) * 2)
+        if low > 0 and not ending and not re.search("begin|start", name):
             raise SeriesError(
                 f"hours like {first(cells)} may count from 0 or from 1; "
                 "set hour_ending to false or true"
             )
-        ending = low > 0 and high >= per_day
     if ending and low == 0:
         raise SeriesError(f"{first(cells[numbers == 0])} ends no hour; set hour_ending to false")
+    unit = 86_400 // per_day
+    seconds, offsets = wall_clock(days, (numbers - ending) * unit, unit, settings.timezone, notes)
+    if (late := seconds > 86_400 - ending).any():
+        raise SeriesError(
+            f"{first(cells[late])} is past the end of its day; correct it, or set timezone if the "
+            "clocks changed that day"
+        )
     if ending:
         notes.append(f"{cells.name!r} counts from 1, so 1 is read as 00:00; see hour_ending")
-    return (numbers - ending) * (86_400 // per_day)
+    return seconds, offsets
 
 
 def _start(start: str, end: str) -> str:
@@ -127,7 +145,7 @@ def _clock(text: str) -> Clock | None:
         if hour > 12:
             return None
         hour = hour % 12 + 12 * (match["half"].lower() == "p")
-    seconds = 3600 * (hour - bool(match["ending"])) + 60 * minute + second
+    seconds = 3600 * hour + 60 * minute + second
     offset = 3600.0 * ZONES[match["zone"].lower()] if match["zone"] else np.nan
     if match["sign"]:
         offset = 3600 * int(match["oh"]) + 60 * int(match["om"] or 0)

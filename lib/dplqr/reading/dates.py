@@ -4,9 +4,10 @@ import datetime as dt
 import re
 from collections.abc import Callable
 
+from ..forecasting.names import words
 from .messages import SeriesError
 from .settings import Settings
-from .vocabulary import MONTHS, words
+from .vocabulary import MONTHS
 
 _WORD = r"[^\W\d_]{3,10}\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th|er)?"
@@ -32,6 +33,8 @@ _EXCEL_START, _UNIX_START = dt.datetime(1899, 12, 30), dt.datetime(1970, 1, 1)
 
 def split_stamp(cell: str) -> tuple[str, str] | None:
     """Split a stamp, or the start of an interval, into its date and the rest."""
+    if cell.endswith(")") and "GMT" in cell:  # JavaScript spells out the zone after its offset.
+        cell = re.sub(r"(?<=GMT[+-]\d{4}) \(.*", "", cell)
     if late := _YEAR_LAST.fullmatch(cell):
         cell = late.expand(r"\1 \2 \4 \3")
     if not (match := _STAMP.fullmatch(cell)):
@@ -50,7 +53,7 @@ def is_date(cell: str) -> bool:
 
 def spell_number(cell: str) -> tuple[str, str] | None:
     """Read a number as a year, a month, an Excel serial or Unix time: (ISO text, its kind)."""
-    if re.fullmatch(rf"(?:1[7-9]|2[01])\d\d|{_COMPACT_MONTH}", cell):
+    if re.fullmatch(r"(?:1[7-9]|2[01])\d\d|(?:19|20)\d\d[0-5]\d", cell):
         return f"{cell[:4]}-{cell[4:] or '01'}-01", ""
     if re.fullmatch(r"\d\d?[.][12]\d{3}|[12]\d{3}[.]\d\d", cell):
         return cell.replace(".", "-"), ""
@@ -76,6 +79,8 @@ def parse_dates(
     dates = {text: _spelled(text) for text in texts if text not in numeric}
     if numeric:
         dates |= _ordered(numeric, settings, where, notes)
+    elif settings.dayfirst:
+        notes.append(f"dayfirst is not needed, as dates like {where(texts[0])} have one reading")
     for text in texts:
         if dates[text] is None:
             given = text in numeric and (settings.dayfirst is not None or settings.yearfirst)

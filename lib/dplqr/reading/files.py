@@ -1,23 +1,20 @@
-"""Open a file and return its cells as text, indexed by line."""
+"""Cut a file's content into cells of text, indexed by line."""
 
 import codecs
 import csv
 import io
-import os
 import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 from itertools import chain, islice
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from . import limits
 from .dates import is_date
-from .messages import SeriesError, quote
+from .messages import SeriesError, no_effect, quote
 from .numbers import is_number
 from .settings import Settings
 from .workbook import Row, workbook_rows
@@ -34,19 +31,20 @@ CHUNK_ROWS = 5_000
 
 
 def read_cells(
-    path: str | os.PathLike[str], settings: Settings, notes: list[str]
+    data: bytes, settings: Settings, notes: list[str]
 ) -> tuple[pd.DataFrame, str | None]:
     """Return the rows that are not empty, and the separator (None for a workbook)."""
-    file = Path(os.path.expanduser(path))
-    if not file.is_file():
-        raise SeriesError("this is a folder, not a file" if file.is_dir() else "no such file")
-    limits.check_limit(file.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
-    data = file.read_bytes()
-    if data.startswith(b"PK\x03\x04"):
-        with closing(workbook_rows(data, settings.sheet, notes)) as rows:
-            return _gather(rows), None
-    if settings.sheet is not None:
-        raise SeriesError("sheet is set, but this is not an XLSX workbook")
+    workbook, parquet = data.startswith(b"PK\x03\x04"), data[:4] == data[-4:] == b"PAR1"
+    if settings.sheet is not None and not workbook:
+        raise no_effect("sheet", "this is not an XLSX workbook")
+    if (workbook or parquet) and (settings.separator or settings.encoding):
+        raise no_effect(
+            "separator" if settings.separator else "encoding", "this is not a text file"
+        )
+    if workbook:
+        return _gather(iter(workbook_rows(data, settings.sheet, notes))), None
+    if parquet:
+        data = frame_bytes(_parquet(data))
     limits.check_limit(max(data.count(b"\n"), data.count(b"\r")), limits.MAX_ROWS, "rows")
     encoding = _encoding(data, settings.encoding, notes)
     with io.TextIOWrapper(io.BytesIO(data), encoding) as stream:
@@ -56,6 +54,27 @@ def read_cells(
         stream.seek(0)
         text_rows = islice(_text_rows(stream, separator), 1 if declared else 0, None)
         return _gather(text_rows), separator
+
+
+def frame_bytes(frame: pd.DataFrame) -> bytes:
+    """A DataFrame as CSV, with its index unless that only numbers the rows."""
+    numbered = frame.index.names == [None] and frame.index.dtype.kind == "i"
+    return b"sep=,\n" + frame.to_csv(index=not numbered).encode()
+
+
+def _parquet(data: bytes) -> pd.DataFrame:
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise SeriesError("this is a Parquet file; run 'pip install pyarrow' to read it") from None
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+        limits.check_shape(file.metadata.num_rows, file.metadata.num_columns)
+        size = sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups))
+        limits.check_limit(size, limits.MAX_UNPACKED_BYTES, "unpacked bytes")
+        return file.read().to_pandas()
+    except pyarrow.ArrowException as error:
+        raise SeriesError(f"this is not a readable Parquet file ({error})") from None
 
 
 def _encoding(data: bytes, given: str | None, notes: list[str]) -> str:

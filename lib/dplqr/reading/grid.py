@@ -3,21 +3,30 @@
 import numpy as np
 import pandas as pd
 
-from ..forecasting.steps import commonest, spacing
+from ..forecasting.steps import commonest, own_step, spacing
 from . import limits
 from .layout import report_gap
 from .messages import SeriesError, count
 from .settings import Settings
 
 
-def snap(stamps: pd.DatetimeIndex, step: str, notes: list[str]) -> pd.DatetimeIndex:
-    """Move each stamp to the nearest multiple of the step after the first midnight."""
-    size, origin = pd.Timedelta(step).as_unit("us"), stamps.min().normalize()
-    snapped = origin + (stamps - origin + size / 2) // size * size
+def snap(
+    stamps: pd.DatetimeIndex, series: np.ndarray, step: str, notes: list[str]
+) -> pd.DatetimeIndex:
+    """Label each stamp by the start of its step, counting steps from the first midnight.
+
+    Stamps that keep near a grid of their own first move to its nearest point.
+    """
+    size = pd.Timedelta(step).as_unit("us")
+    own, origin = min(own_step(stamps, series), size), stamps.min().normalize()
+    nearest = origin + (stamps - origin + own / 2) // own * own
+    steady = nearest if (abs(stamps - nearest) <= own / 3).mean() >= 0.9 else stamps
+    origin = steady.min().normalize()
+    snapped = pd.DatetimeIndex(origin + (steady - origin) // size * size).as_unit("us")
     if (moved := snapped != stamps).any():
         example = f"{stamps[moved][0]} to {snapped[moved][0]}"
-        notes.append(f"moved {count(moved.sum(), 'stamp')} to the nearest step, first {example}")
-    return pd.DatetimeIndex(snapped)
+        notes.append(f"moved {count(moved.sum(), 'stamp')} onto the step, first {example}")
+    return snapped
 
 
 def find_grid(

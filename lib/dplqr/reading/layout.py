@@ -5,32 +5,29 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..forecasting.names import words
 from . import limits
 from .dates import is_date
-from .keys import find_key, series_names
-from .messages import SeriesError, count, first, listing, quote
-from .numbers import is_number, parse_numbers
+from .keys import series_names
+from .messages import SeriesError, count, first, listing, quote, refuse_formula
+from .numbers import is_number, markers, parse_numbers
 from .roles import has_clock, series_time, share
 from .settings import Settings, resolve
+from .vocabulary import MONTHS, YEAR
 
 _HOUR = re.compile(r"(?:he?|hr|hour)?[ _]?(\d\d?)(?::00(?::00)?|h)?", re.I)
 
 
 def to_series(
+    keys: pd.DataFrame,
     cells: pd.DataFrame,
     index: pd.Index,
     separator: str | None,
     settings: Settings,
     notes: list[str],
-) -> pd.DataFrame:
-    """Arrange the columns that are not times under the rows' stamps, sorted and distinct."""
-    shares = {name: share(cells[name], is_number) for name in cells.columns}
-    value = resolve(settings.value, cells.columns, "value")
-    if settings.key is None:
-        key = find_key(cells.drop(columns=value), index, shares)
-    else:
-        key = resolve(settings.key, cells.columns, "key")
-    shares = {name: part for name, part in shares.items() if name not in key}
+) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    """Arrange the cells under the rows' stamps, sorted and distinct; say what made the series."""
+    key, shares = list(keys.columns), {name: share(cells[name], is_number) for name in cells}
     chosen = resolve(settings.value, shares, "value")
     if not (key or chosen):
         chosen = resolve(settings.columns, shares, "columns")
@@ -41,51 +38,55 @@ def to_series(
             f"set value to one of {listing(chosen)}"
         )
     limits.check_limit(len(chosen), limits.MAX_SERIES, "series")
-    if key:
-        series = series_names(cells[key], index, settings, notes)
-        kept = series.notna()
-        cells, index, series = cells[kept], index[kept], series[kept]
-    values = parse_numbers(cells[chosen], settings.decimal, separator, notes)
-    _report_blanks(cells, values, settings, notes)
     if not key:
-        frame = _merge(values, index, settings.repeated, notes)
-        return _drop_empty(frame[resolve(settings.columns, chosen, "columns") or chosen], notes)
+        values = _values(cells[chosen], np.zeros(len(cells)), separator, settings, notes)
+        frame = _merge(values, index, settings, notes)
+        return _drop_empty(frame[resolve(settings.columns, chosen, "columns") or chosen], notes), {}
+    series = series_names(keys, index, settings, notes)
+    kept = series.notna()
+    cells, index, series = cells[kept], index[kept], series[kept]
+    values = _values(cells[chosen], series.codes, separator, settings, notes)
     limits.check_shape(index.nunique(), len(series.categories))
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
     rows = pd.MultiIndex.from_arrays([*levels, series])
-    merged = _merge(values, rows, settings.repeated, notes)
+    merged = _merge(values, rows, settings, notes)
     frame = merged.iloc[:, 0].unstack()
     frame = frame.set_axis(list(frame.columns), axis=1)[list(series.categories)]
     if absent := frame.size - len(merged):
         _report_absent(frame, absent, settings, notes)
-    return _drop_empty(frame, notes)
+    return _drop_empty(frame, notes), {"key": key, "value": chosen}
 
 
-def stack_hours(cells: pd.DataFrame, settings: Settings, notes: list[str]) -> pd.DataFrame:
-    """Turn a row a day with a column an hour into the columns ``hour`` and ``value``."""
+def stack_periods(cells: pd.DataFrame, settings: Settings, notes: list[str]) -> pd.DataFrame:
+    """Turn a row a day with a column an hour, or a row a year with one a quarter or a month, long."""
     hours = {name: int(match[1]) for name in cells.columns if (match := _HOUR.fullmatch(name))}
-    others = cells.drop(columns=list(hours))
-    if (
-        sorted(hours.values()) not in (list(range(24)), list(range(1, 25)))
-        or settings.key in ([], ())
-        or {"hour", "value"} & set(others.columns)
-    ):
-        return cells
-    dates = [name for name in others.columns if share(others[name], is_date) >= 0.5]
-    if (
-        not dates
-        or settings.time
-        or len(series_time(others, settings)) > 1
-        or has_clock(others[dates[0]])
-    ):
-        return cells
-    limits.check_shape(24 * len(cells), others.shape[1] + 2)
-    first_name, *_, last_name = hours
-    notes.append(
-        f"read the columns {quote(first_name)} to {quote(last_name)} as the hours of each day; "
-        "set key to [] if they are series"
-    )
-    return pd.concat(others.assign(hour=str(n), value=cells[name]) for name, n in hours.items())
+    quarters = {name: int(name[1]) for name in cells.columns if re.fullmatch(r"[Qq]\d", name)}
+    months = {name: MONTHS[words(name)] for name in cells.columns if words(name) in MONTHS}
+    forms = [("hour", hours, x) for x in (range(24), range(1, 25), range(1, 26))]
+    for unit, parts, numbers in [
+        *forms,
+        ("quarter", quarters, range(1, 5)),
+        ("month", months, range(1, 13)),
+    ]:
+        if sorted(parts.values()) != list(numbers) or settings.time or settings.key in ([], ()):
+            continue
+        others = cells.drop(columns=list(parts))
+        dates = [name for name in others.columns if share(others[name], is_date) >= 0.5]
+        daily = (
+            dates and len(series_time(others, settings)) == 1 and not has_clock(others[dates[0]])
+        )
+        yearly = not dates and any(YEAR.fullmatch(words(name)) for name in others.columns)
+        if not (daily if unit == "hour" else yearly) or {unit, "value"} & set(others.columns):
+            continue
+        limits.check_shape(len(parts) * len(cells), others.shape[1] + 2)
+        first_name, *_, last_name = parts
+        notes.append(
+            f"read the columns {quote(first_name)} to {quote(last_name)} as the {unit}s of each "
+            "row; set key to [] if they are series"
+        )
+        long = pd.concat(others.assign(**{unit: str(n)}, value=cells[x]) for x, n in parts.items())
+        return long[~(long[unit].isin(["24", "25"]) & (long["value"] == ""))]  # days vary in length
+    return cells
 
 
 def _numeric_columns(cells: pd.DataFrame, shares: dict[str, float], notes: list[str]) -> list[str]:
@@ -93,6 +94,8 @@ def _numeric_columns(cells: pd.DataFrame, shares: dict[str, float], notes: list[
     numeric = [name for name, part in shares.items() if part >= 0.25]
     text = [name for name, part in shares.items() if part < 0.25]
     empty = [name for name, part in shares.items() if np.isnan(part)]
+    for name in text:
+        refuse_formula(cells[name][cells[name] != ""])
     example = f", such as {first(cells[text[0]][cells[text[0]] != ''])}" if text else ""
     if not numeric:
         raise SeriesError(f"no column of numbers is left beside the time and key columns{example}")
@@ -103,14 +106,29 @@ def _numeric_columns(cells: pd.DataFrame, shares: dict[str, float], notes: list[
     return numeric
 
 
-def _report_blanks(
-    cells: pd.DataFrame, values: pd.DataFrame, settings: Settings, notes: list[str]
-) -> None:
-    blank = values.isna()
-    if total := int(blank.sum().sum()):
-        name = values.columns[int(np.argwhere(blank.to_numpy())[0, 1])]
-        problem = f"{count(total, 'blank cell')}, first {first(cells[name][blank[name]])}"
-        report_gap(problem, settings, notes)
+def _values(
+    cells: pd.DataFrame,
+    series: np.ndarray,
+    separator: str | None,
+    settings: Settings,
+    notes: list[str],
+) -> pd.DataFrame:
+    """Read the numbers, and report the blanks and the numbers that stand for one."""
+    values = parse_numbers(cells, settings.decimal, separator, notes)
+
+    def some(marked: pd.DataFrame, noun: str) -> str:
+        name = values.columns[int(np.argwhere(marked.to_numpy())[0, 1])]
+        return f"{count(int(marked.sum().sum()), noun)}, first {first(cells[name][marked[name].to_numpy()])}"
+
+    if settings.na_values is not None:
+        listed = pd.to_numeric(pd.Series(settings.na_values, dtype=object), errors="coerce")
+        values = values.mask(values.isin(listed.tolist()))
+    elif (fillers := markers(values, series)).any(axis=None):
+        notes.append(f"read as blank {some(fillers, 'filler')}; set na_values to [] to keep them")
+        values = values.mask(fillers)
+    if (blank := values.isna()).any(axis=None):
+        report_gap(some(blank, "blank cell"), settings, notes)
+    return values
 
 
 def _report_absent(frame: pd.DataFrame, total: int, settings: Settings, notes: list[str]) -> None:
@@ -128,9 +146,11 @@ def report_gap(problem: str, settings: Settings, notes: list[str]) -> None:
     notes.append(f"{problem}; {'left as NaN' if settings.missing == 'keep' else 'interpolated'}")
 
 
-def _merge(values: pd.DataFrame, index: pd.Index, rule: str, notes: list[str]) -> pd.DataFrame:
+def _merge(
+    values: pd.DataFrame, index: pd.Index, settings: Settings, notes: list[str]
+) -> pd.DataFrame:
     """Apply the `repeated` rule."""
-    frame, again = values.set_axis(index), index.duplicated()
+    frame, again, rule = values.set_axis(index), index.duplicated(), settings.repeated
     if not again.any():
         return frame.sort_index()
     example = f"{_stamp(index[again][0])} (line {values.index[again][0]})"
@@ -139,6 +159,14 @@ def _merge(values: pd.DataFrame, index: pd.Index, rule: str, notes: list[str]) -
         raise SeriesError(f"{problem}; set repeated to 'mean', 'first', 'last' or 'sum'")
     notes.append(f"{problem}; took the {rule} of the values")
     groups = frame.groupby(level=list(range(index.nlevels)), observed=True)
+    if rule == "sum" and settings.step:
+        sizes = groups.count().min(axis=1)
+        if len(short := sizes[sizes.between(1, sizes.median() - 0.5)]) and 2 * len(short) <= len(
+            sizes
+        ):
+            notes.append(
+                f"{count(len(short), 'sum')} took in fewer values than the rest, first {_stamp(short.index[0])}"
+            )
     return groups.sum(min_count=1) if rule == "sum" else groups.agg(rule)
 
 

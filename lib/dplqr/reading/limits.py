@@ -2,10 +2,12 @@
 
 from .messages import SeriesError
 
-#: Size of a file on disk.
+#: Size on disk, of all the files behind a path.
 MAX_FILE_BYTES = 500_000_000
-#: Size of an XLSX workbook once unpacked.
+#: Size once unpacked, of a workbook, a Parquet file or all the archives behind a path.
 MAX_UNPACKED_BYTES = 1_000_000_000
+#: Files in a folder or in archives, and how deep archives may lie within each other.
+MAX_FILES, MAX_DEPTH = 20_000, 3
 #: Rows of a file, and stamps of a result.
 MAX_ROWS = 10_000_000
 #: Columns of a file.

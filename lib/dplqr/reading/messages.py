@@ -1,6 +1,7 @@
 """The readers' errors and warnings."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -17,18 +18,36 @@ class SeriesWarning(UserWarning):
 
 
 @contextmanager
-def reporting(path: str | os.PathLike[str]) -> Iterator[list[str]]:
-    """Collect notes to warn about on success, and put the file's name on every message."""
-    if not isinstance(path, str | os.PathLike):
+def reporting(path: object, time: str = "time") -> Iterator[list[str]]:
+    """Collect notes to warn about on success, and put the file's name on every message.
+
+    Advice that ends in "time" gets this reader's own setting for its columns of stamps.
+    """
+    if not isinstance(path, str | os.PathLike | pd.DataFrame):
         raise SeriesError(f"path must be the name of a file, not of type {type(path).__name__}")
+    name = "DataFrame" if isinstance(path, pd.DataFrame) else path
     notes: list[str] = []
     try:
         yield notes
     except (SeriesError, OSError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise SeriesError(" ".join(f"{path}: {reason}".splitlines())) from None
+        reason = re.sub(r"(?<=set )time$", time, str(getattr(error, "strerror", None) or error))
+        raise SeriesError(" ".join(f"{name}: {reason}".splitlines())) from None
     for note in dict.fromkeys(notes):
-        warnings.warn(f"{path}: {note}", SeriesWarning, stacklevel=4)
+        warnings.warn(f"{name}: {note}", SeriesWarning, stacklevel=5)
+
+
+def no_effect(setting: str, reason: str) -> SeriesError:
+    """The error for a setting that cannot apply to this file."""
+    return SeriesError(f"{setting} would have no effect, as {reason}; remove it")
+
+
+def refuse_formula(cells: pd.Series) -> None:
+    """Stop if the first of these cells is a formula that has no saved result."""
+    if cells.iloc[0].startswith("="):
+        raise SeriesError(
+            f"{first(cells)} is a formula that was never calculated; open the workbook in a "
+            "spreadsheet program and save it"
+        )
 
 
 def quote(text: object) -> str:

@@ -6,11 +6,12 @@ regular-expression search however long the column is.
 
 import re
 import unicodedata
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from .messages import SeriesError, count, first
+from .messages import SeriesError, count, first, refuse_formula
 from .vocabulary import BLANK
 
 #: Marks the decimals of a workbook's numeric cells, which no setting may reinterpret.
@@ -34,6 +35,11 @@ _MISFIT = {
 _TWO_WAYS = re.compile(r"\n[+-]?[1-9]\d{0,2}+[.,]\d{3}$", re.M)
 _SMALL_INTEGER = re.compile(r"\n[+-]?\d{1,3}$", re.M)
 _BLANK = re.compile(rf"^(?:{BLANK})$", re.M | re.I)
+_NINES = [
+    float(f"{sign}{'9' * digits}.{'9' * decimals}")
+    for sign, digits, decimals in product("+-", range(2, 11), range(4))
+    if sign == "-" or digits > 2
+]
 _USUAL = f"0123456789.,{EXACT_POINT}\n-".encode()
 
 
@@ -98,6 +104,20 @@ def parse_numbers(
     return result
 
 
+def markers(values: pd.DataFrame, series: np.ndarray) -> pd.DataFrame:
+    """Which values are fillers such as -9999: all nines or vast, and far from their series."""
+    numbers = values.to_numpy()
+    nines = np.isin(numbers, _NINES)
+    odd = nines | (np.abs(numbers) >= 1e20)
+    for own, column in {(series[row], column) for row, column in np.argwhere(odd)}:
+        rows = series == own
+        x, suspect = numbers[rows, column], odd[rows, column]
+        rest = np.unique(x[~suspect & ~np.isnan(x)])
+        far = len(rest) >= 5 and np.abs(x - rest[[0, -1]].mean()) > 1.5 * np.ptp(rest)
+        odd[rows, column] &= far | (nines[rows, column] & (x <= -999) & (rest >= 0).all())
+    return pd.DataFrame(odd, values.index, values.columns)
+
+
 def _tidy(text: str) -> str:
     """Remove blank markers, currency and percent signs, and move minus signs to the front."""
     framed = f"\n{text}\n".encode(errors="replace")
@@ -124,8 +144,14 @@ def _settle(doubt: pd.Series, written: str, separator: str | None, integers: boo
 def _explain(misfits: list[pd.Series]) -> str:
     for cell in misfits:
         if not is_number(cell.iloc[0]):
-            return f"{first(cell)} is not a number; correct it, or leave it out with columns"
+            refuse_formula(cell)
+            return (
+                f"{first(cell)} is not a number; correct it, list it in na_values if it means no "
+                "value, or leave it out with columns"
+            )
     if len(misfits) == 1:
-        return f"{first(misfits[0])} does not fit the setting of decimal"
+        return (
+            f"{first(misfits[0])} does not fit the setting of decimal; change that, or correct it"
+        )
     both = " and ".join(map(first, misfits))
     return f"{both} use different decimal marks; correct one, or leave it out with columns"

@@ -2,16 +2,20 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from ..forecasting.names import words
 from . import vocabulary as names
-from .clocks import is_clock
+from .clocks import is_clock, offset_of
 from .dates import is_date, spell_number
-from .messages import SeriesError, listing
+from .joined import FILE
+from .messages import SeriesError, listing, no_effect
 from .numbers import is_blank, is_number
-from .settings import Settings, resolve
-from .vocabulary import words
+from .settings import Settings, as_list, resolve
+from .stamps import parse_stamps
 
 
 def share(cells: pd.Series, test: Callable[[str], object]) -> float:
@@ -27,7 +31,7 @@ def series_time(cells: pd.DataFrame, settings: Settings) -> list[str]:
         group = resolve(settings.time, cells.columns, "time")
         dates = [name for name in group if share(cells[name], is_date) >= 0.5]
         return dates + [name for name in group if name not in dates]
-    dated = [name for name in cells.columns if share(cells[name], is_date) >= 0.5]
+    dated = [name for name in cells.columns if name != FILE and share(cells[name], is_date) >= 0.5]
     dated = [
         name for name in dated if _named(names.TIME, name) or not _numeric(cells[name])
     ] or dated
@@ -35,10 +39,12 @@ def series_time(cells: pd.DataFrame, settings: Settings) -> list[str]:
         year, month, day = (_exactly(cells, part) for part in (names.YEAR, names.MONTH, names.DAY))
         if year and month:
             return year + month + day + (_clock_columns(cells, year + month + day) if day else [])
+        if year and (parts := [name for name in cells.columns if _divides_year(cells[name])]):
+            return year + parts[:1]
         dated = [name for name in cells.columns if _numeric_time(cells[name], names.TIME)]
         dated = sorted(dated, key=lambda name: len(words(name).split()))[:1]
     if not dated:
-        raise SeriesError(f"no column holds dates; set time to one of {listing(cells.columns)}")
+        raise SeriesError(f"none of {listing(cells.columns)} holds dates; add them, or set time")
 
     def rank(name: str) -> tuple[bool, int, bool, bool]:
         primary = not _named(names.SECONDARY_TIME, name)
@@ -48,17 +54,23 @@ def series_time(cells: pd.DataFrame, settings: Settings) -> list[str]:
     return [date] if has_clock(cells[date]) else [date, *_clock_columns(cells, [date, *dated])]
 
 
-def forecast_times(cells: pd.DataFrame, settings: Settings) -> tuple[list[list[str]], bool]:
-    """Return the issue and the target columns, and whether names tell which is which."""
+def forecast_times(cells: pd.DataFrame, settings: Settings) -> list[list[str]]:
+    """Return the issue columns, unless `lead` stands in for them, and the target columns."""
     issued = resolve(settings.issued, cells.columns, "issued")
+    issued += resolve(settings.cutoff, cells.columns, "cutoff")
     target = resolve(settings.target, cells.columns, "target")
-    free = [name for name in cells.columns if name not in issued + target]
+    free = [name for name in cells.columns if name not in [*issued, *target, FILE]]
     dated = [name for name in free if share(cells[name], is_date) >= 0.5]
     if len(dated) + bool(issued) + bool(target) < 2:
         kinds = names.TIME, names.ISSUED, names.TARGET
         dated = [name for name in free if name in dated or _numeric_time(cells[name], *kinds)]
     if len(dated) + bool(issued) + bool(target) > 2:
         dated = [name for name in dated if not re.search(r"\b(end|until|to)\b", words(name))]
+    if settings.lead:
+        timing = [name for name in dated if _role(name) == "issued"]
+        if timing and len(dated) + bool(target) > 1:
+            raise no_effect("lead", f"{listing(timing[:1])} gives the issue time")
+        return [target or series_time(cells, settings)]
     groups = {name: [name] for name in dated}
     for clock in free:
         if clock not in dated and _holds_clock(cells[clock]) and not _is_lead(clock):
@@ -76,13 +88,44 @@ def forecast_times(cells: pd.DataFrame, settings: Settings) -> tuple[list[list[s
         not (issued and target) and len(rest) != (not issued) + (not target)
     ) or issued == target != []:
         raise SeriesError(
-            "cannot tell the issue time and the target time; set issued and target "
-            f"to two of {listing(cells.columns)}"
+            f"cannot tell the issue time and the target time among {listing(cells.columns)}; set "
+            "issued and target, or if there is no issue time, set lead to how long before its "
+            "target each value was known, such as '1D'"
         )
-    return [issued or rest.pop(0), target or rest.pop(0)], bool(issued or target)
+    if issued or target:
+        return [issued or rest.pop(0), target or rest.pop(0)]
+    one, two = (
+        x.utc for x in parse_stamps(cells, rest, [], replace(settings, hour_ending=False), [])
+    )
+    if (one > two).any() and (one < two).any():
+        raise SeriesError(
+            f"{listing(rest[0])} is not always before or after {listing(rest[1])}; set time"
+        )
+    return rest[::-1] if (one > two).any() else rest
+
+
+def zone_column(cells: pd.DataFrame, settings: Settings) -> list[str]:
+    """Find the column that gives each row's zone, by its header or by a pair like EDT and EST."""
+    for name in cells.columns.difference(as_list(settings.key), sort=False):
+        headed = names.TIME_ZONE.fullmatch(words(name))
+        if headed or cells[name].iloc[0].lower() in names.ZONES:
+            zones = cells[name].unique()
+            paired = len(zones) == 2 and zones[0][:1] == zones[1][:1]
+            if (headed or paired) and not np.isnan([offset_of(x) for x in zones]).any():
+                return [name]
+    return []
+
+
+def _divides_year(cells: pd.Series) -> bool:
+    """Whether a column holds the weeks, months or quarters that go with a column of years."""
+    named = _named(names.WEEK, str(cells.name)) or _named(names.QUARTER, str(cells.name))
+    pattern = re.compile(r"(q[1-4]|[wm]\d\d?)" + r"|\d\d?(\.0)?" * named, re.I)
+    return share(cells, pattern.fullmatch) >= 0.9
 
 
 def _role(name: str) -> str | None:
+    if _named(names.CUTOFF, name):
+        return "issued"
     if _named(names.TARGET, name):
         return "target"
     return "issued" if _named(names.ISSUED, name) else None

@@ -1,22 +1,22 @@
 """Read a file of time series."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
-from .files import read_cells
 from .grid import fill, find_grid, snap
-from .layout import stack_hours, to_series
+from .joined import Input, read_table
+from .keys import row_codes, split_key
+from .layout import stack_periods, to_series
 from .messages import reporting
-from .roles import series_time
+from .roles import series_time, zone_column
 from .settings import Settings
 from .stamps import on_one_clock, parse_stamps
-from .table import find_table
 
 
 def read_series(
-    path: str | os.PathLike[str],
+    path: Input,
     *,
     time: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
@@ -32,6 +32,9 @@ def read_series(
     step: str | None = None,
     repeated: str = "mean",
     missing: str = "interpolate",
+    timezone: str | None = None,
+    where: Mapping[str, str | float] | None = None,
+    na_values: Sequence[str | float] | None = None,
 ) -> pd.DataFrame:
     """Read time series from a CSV, TSV or XLSX file, wide or long.
 
@@ -101,31 +104,24 @@ def read_series(
         SeriesError: If a setting is invalid, or the file is absent, ambiguous, malformed or past
             a limit.
     """
+    return series_and_roles(**locals())[0]
+
+
+def series_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    """The same, and the columns that were taken for each role."""
     with reporting(path) as notes:
-        settings = Settings(
-            time=time,
-            columns=columns,
-            key=key,
-            value=value,
-            dayfirst=dayfirst,
-            yearfirst=yearfirst,
-            hour_ending=hour_ending,
-            decimal=decimal,
-            encoding=encoding,
-            separator=separator,
-            sheet=sheet,
-            step=step,
-            repeated=repeated,
-            missing=missing,
-        )
-        cells, separator = read_cells(path, settings, notes)
-        cells = stack_hours(find_table(cells, settings, notes), settings, notes)
-        group = series_time(cells, settings)
-        (stamps,), utc = on_one_clock(parse_stamps(cells, [group], settings, notes), notes)
-        if step:
-            stamps = snap(stamps, step, notes)
+        settings = Settings(**options)
+        cells, separator = read_table(path, settings, notes)
+        cells = stack_periods(cells, settings, notes)
+        group, zone = series_time(cells, settings), zone_column(cells, settings)
+        (written,) = parse_stamps(cells, [group], zone, settings, notes)
+        keys, cells = split_key(cells.drop(columns=group + zone), written.utc, settings)
+        series = row_codes(keys)
+        (stamps,), utc = on_one_clock([written], series, settings, notes)
+        if settings.step:
+            stamps = snap(stamps, series, settings.step, notes)
         grid = find_grid(stamps, cells.index, settings, notes)
-        frame = to_series(cells.drop(columns=group), stamps, separator, settings, notes)
+        frame, roles = to_series(keys, cells, stamps, separator, settings, notes)
         frame = fill(frame, grid, settings, notes)
         frame.attrs["utc"] = utc
-        return frame
+        return frame, {"time": group + zone} | roles

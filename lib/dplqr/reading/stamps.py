@@ -1,63 +1,104 @@
 """Build stamps from the columns that hold them."""
 
 import re
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .clocks import parse_clock_column, parse_clocks
+from ..forecasting.steps import DAY
+from .calendars import interval, says_ending, spell_periods, zone_offsets
+from .clocks import is_range, offset_of, parse_clock_column, parse_clocks
 from .dates import parse_dates, spell_number, split_stamp
-from .messages import SeriesError, count, first, listing
+from .messages import SeriesError, count, first, listing, no_effect, refuse_formula
 from .settings import Settings
 
 
 class Stamps(NamedTuple):
-    """Each row's time as written, and its seconds ahead of UTC (NaN if not stated)."""
+    """Each row's local time, its seconds ahead of UTC (NaN if unknown), and how far it moved back."""
 
     local: pd.DatetimeIndex
     offsets: np.ndarray
+    moved: pd.Timedelta = pd.Timedelta(0)
+
+    @property
+    def utc(self) -> pd.DatetimeIndex:
+        """The stamps with the offsets applied that are known."""
+        return pd.DatetimeIndex(self.local.to_numpy() - _duration(np.nan_to_num(self.offsets)))
 
 
 def parse_stamps(
-    cells: pd.DataFrame, groups: list[list[str]], settings: Settings, notes: list[str]
+    cells: pd.DataFrame,
+    groups: list[list[str]],
+    zone: list[str],
+    settings: Settings,
+    notes: list[str],
 ) -> list[Stamps]:
-    """Read each group of columns as one stamp per row, with one day order for all groups."""
+    """Read each group of columns as one stamp per row, with one day order for all groups.
+
+    The last group labels intervals, and `zone` is its column of zone names, if it has one. A group
+    before it holds instants, to which `hour_ending` does not apply.
+    """
     parts = [_date_and_clock(cells, group, notes) for group in groups]
     dates = pd.concat([date for date, _ in parts])
-    days, clocks = _parse_cells(dates, settings, notes)
+    days, clocks = (np.split(x, len(parts)) for x in _parse_cells(dates, settings, notes))
     stamps: list[Stamps] = []
-    for (_, extra), day, clock in zip(
-        parts, np.split(days, len(parts)), np.split(clocks, len(parts)), strict=True
-    ):
-        seconds, offsets = clock.T
+    for group, (_, extra), day, clock in zip(groups, parts, days, clocks, strict=True):
+        own = settings if group is groups[-1] else replace(settings, hour_ending=False)
+        (seconds, offsets), numbered, column = clock.T, False, cells[(extra or group)[0]]
         if extra:
             if seconds.any():
-                raise SeriesError(f"{listing(groups[len(stamps)][:2])} both hold a time; set time")
-            seconds, stated = parse_clock_column(cells[extra[0]], settings.hour_ending, notes).T
+                raise SeriesError(f"{listing(group[:2])} both hold a time; set time")
+            seconds, stated, numbered = parse_clock_column(column, day, own, notes)
             offsets = np.where(np.isnan(stated), offsets, stated)
         for name, unit in zip(extra[1:], (60, 1), strict=False):
             seconds = seconds + unit * _sixtieths(cells[name])
-        stamps.append(Stamps(pd.DatetimeIndex(day + _duration(seconds)), offsets))
+        if zone and np.isnan(offsets).all():
+            offsets = cells[zone[0]].map(cache(offset_of)).to_numpy(float)
+        local, moved = pd.DatetimeIndex(day + _duration(seconds)), pd.Timedelta(0)
+        if not numbered and (says_ending(column) if own.hour_ending is None else own.hour_ending):
+            ranges = is_range(column.iloc[0]) and np.isnan(offsets[0]) or "/" in column.iloc[0][16:]
+            if seconds.any() and not ranges:
+                moved = interval(local, column, notes)
+            elif own.hour_ending:
+                raise no_effect("hour_ending", f"{first(column)} is not the end of an hour")
+        stamps.append(Stamps(local - moved.as_unit("us"), offsets, moved))
     bare = np.isnan(np.concatenate([stamp.offsets for stamp in stamps]))
-    if bare.any() and not bare.all():
+    if bare.any() and not bare.all() and not settings.timezone:
         raise SeriesError(
             f"{first(dates[~bare])} has a UTC offset but {first(dates[bare])} has none; "
-            "give all stamps one, or none"
+            "give all stamps one, or set timezone"
         )
     return stamps
 
 
-def on_one_clock(columns: list[Stamps], notes: list[str]) -> tuple[list[pd.DatetimeIndex], bool]:
+def on_one_clock(
+    columns: list[Stamps], series: np.ndarray, settings: Settings, notes: list[str]
+) -> tuple[list[pd.DatetimeIndex], bool]:
     """Convert to UTC, unless the data is daily: its days would shift and vary in length.
 
-    Also say whether the result is in UTC.
+    Also say whether the result is in UTC. `series` numbers each row's series.
     """
-    latest = max((each.local for each in columns), key=lambda local: local.max())  # not issue times
-    if (latest - latest.normalize()).nunique() == 1:
+    last = columns[-1].local
+    daily = (last - last.normalize()).nunique() == 1 or pd.Timedelta(settings.step or 0) >= DAY
+    if zone := settings.timezone:
+        if daily or all(np.isfinite(each.offsets).all() for each in columns):
+            raise no_effect(
+                "timezone", "days keep their dates" if daily else "all stamps have offsets"
+            )
+        rows = pd.DataFrame(dict(enumerate([series, *(each.local for each in columns)])))
+        earlier = ~rows.duplicated(keep="first" if last[0] <= last[-1] else "last").to_numpy()
+        columns = [each._replace(offsets=each.offsets.copy()) for each in columns]
+        for each in columns:  # An issue time in a repeated hour is taken as the later one.
+            bare, which = np.isnan(each.offsets), earlier & (each is columns[-1])
+            each.offsets[bare] = zone_offsets(each.local[bare], zone, which[bare])
+    if daily:
         if any(np.nan_to_num(each.offsets).any() for each in columns):
-            first = latest[0]
-            notes.append(f"kept the local dates of daily stamps without their offsets, as {first}")
+            notes.append(
+                f"kept the local dates of daily stamps without their offsets, as {last[0]}"
+            )
         return [each.local for each in columns], False
     stated = any(np.isfinite(each.offsets).any() for each in columns)
     return [_to_utc(each, notes) for each in columns], stated
@@ -65,9 +106,8 @@ def on_one_clock(columns: list[Stamps], notes: list[str]) -> tuple[list[pd.Datet
 
 def _to_utc(stamps: Stamps, notes: list[str]) -> pd.DatetimeIndex:
     """Apply the offsets, if there are any."""
-    offsets = np.nan_to_num(stamps.offsets)
-    utc = pd.DatetimeIndex(stamps.local.to_numpy() - _duration(offsets))
-    if len(moved := np.flatnonzero(offsets)):
+    utc = stamps.utc
+    if len(moved := np.flatnonzero(utc != stamps.local)):
         example = f"{stamps.local[moved[0]]} to {utc[moved[0]]}"
         notes.append(f"converted {count(len(moved), 'stamp')} to UTC, first {example}")
     return utc
@@ -81,7 +121,7 @@ def _date_and_clock(
     if rest and re.fullmatch(r"\d{4}(\.0)?", dates.iloc[0]):
         for name in rest[:2]:
             dates = dates.str.removesuffix(".0") + "-" + cells[name].str.removesuffix(".0")
-        rest = rest[2:]
+        dates, rest = spell_periods(dates.rename(group[0]), rest[0], notes), rest[2:]
     elif rest and (blank := dates == "").mean() >= 0.5 and not blank.iloc[0]:
         above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(dates))))
         dates = dates.iloc[above].set_axis(dates.index)
@@ -89,6 +129,8 @@ def _date_and_clock(
             f"took {count(blank.sum(), 'blank date')} from the row above, "
             f"first on line {dates.index[blank][0]}"
         )
+    else:
+        dates = spell_periods(dates, group[0], notes)
     if len(rest) > 3:
         raise SeriesError(f"{listing(group)} are too many columns for one stamp")
     return dates, rest
@@ -108,6 +150,7 @@ def _parse_cells(
                 kinds.add(number[1])
                 notes.append(f"read {number[1]}: {first(cells[cells == cell])} is {number[0]}")
         if parts is None:
+            refuse_formula(cells[cells == cell])
             raise SeriesError(
                 f"{first(cells[cells == cell])} is not a date; correct it, or set time"
             )

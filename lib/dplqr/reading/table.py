@@ -5,12 +5,13 @@ from collections import Counter
 
 import pandas as pd
 
+from ..forecasting.names import words
 from . import limits
 from .dates import is_date, spell_number
-from .messages import SeriesError, count, listing, quote
+from .messages import SeriesError, count, listing, quote, refuse_formula
 from .numbers import is_blank, is_number, label
 from .settings import Settings
-from .vocabulary import HOUR, ISSUED, TARGET, TIME, TOTAL, UNIT, words
+from .vocabulary import HOUR, ISSUED, TARGET, TIME, TOTAL, UNIT
 
 Rows = list[list[str]]
 
@@ -62,10 +63,12 @@ def _first_data_row(head: Rows, settings: Settings) -> tuple[int, int]:
         raise SeriesError("the dates run along a row; save the table with one row per stamp")
     if len(head) == 1:
         raise SeriesError("the file has only one row; it needs a header and data")
+    for line, cells in enumerate(head[1:3], 2):
+        refuse_formula(pd.Series([max(cells, key=lambda cell: cell.startswith("="))], [line]))
     example = quote(" | ".join(filter(None, head[1])))
     raise SeriesError(
         f"no row holds both a date and a number (one reads {example}); "
-        "if there is data, set separator or time"
+        "if there is data, set separator, or set time"
     )
 
 

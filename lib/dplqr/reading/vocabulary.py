@@ -1,7 +1,6 @@
 """Words that files use for months, time zones, columns, units and missing values."""
 
 import re
-import unicodedata
 
 _MONTHS = (
     "january januar janner janvier enero gennaio januari janeiro",
@@ -34,7 +33,7 @@ ZONES = (
 
 #: Cells that mean "no value", in any letter case.
 BLANK = (
-    r"n\.?[/ ]?[ae]\.?|<na>|nan|null|none|missing|[-–—?.]{1,3}"
+    r"n\.?[/ ]?[ae]\.?|<na>|nan|null|nil|none|missing|empty|no ?data|not available|[-–—?.]{1,3}"
     r"|#(?:n/a|nv|div/0!|value!|ref!|num!|null!|name\?)"
 )
 
@@ -47,19 +46,25 @@ HOUR = re.compile(
     r"(\w+ )?(hour|hr|he|hh|time|stunde|uhrzeit|zeit|heure|hora|ora|uur|period|interval)"
     r"( (end|ending|beginning|start|starting|of day|utc|gmt|local|[a-z]{1,2}[sde]t))*( \d+)*"
 )
-HOUR_ENDING = re.compile(r"\b(he|(hour|hr) ?end(ing)?)\b")
+HOUR_ENDING = re.compile(r"\b(he|(hour|hr|interval|period) ?end(ing)?)\b")
+WEEK = re.compile(r"\b((iso|epi|year)?week|wk|^kw$|(kalender)?woche|semaine|semana|yyyyww)\b")
+QUARTER = re.compile(r"\b((year)?quarter|qtr|quartal|trimestre|yyyyq)\b")
+TIME_ZONE = re.compile(r"time ?zone( name)?|tz|zeitzone|((utc|gmt|tz|time ?zone) )offset")
 PERIOD = re.compile(r"\b(period|interval)\b")
 TIME = re.compile(
     r"\b(date|time|datetime|timestamp|stamp|ts|ds|dt|t|epoch|unix|utc|period|when|datum|zeit"
-    rf"|zeitstempel|fecha|week|quarter|yyyymm\w*|{YEAR.pattern}|month|monat|day|tag)\b"
+    rf"|zeitstempel|fecha|yyyymm\w*|{YEAR.pattern}|month|monat|day|tag)\b"
+    rf"|{WEEK.pattern}|{QUARTER.pattern}"
 )
 SECONDARY_TIME = re.compile(r"\b(end|ending|ende|to|until|bis|fin|updated?|modified|created)\b")
+CUTOFF = re.compile(r"\b(cut ?off|last (seen|observ\w*|obs|known|train\w*))\b")
 ISSUED = re.compile(
-    r"\b(issu\w*|origin|run|init\w*|creat\w*|publi\w*|made|as ?of|cutoff|vintage|ref|reference"
-    r"|generated|released?|base|erstell\w*)\b"
+    r"\b(issu\w*|origin|run|init\w*|creat\w*|publi\w*|made|as ?of|vintage|ref|reference"
+    rf"|generated|released?|base|erstell\w*)\b|{CUTOFF.pattern}"
 )
 TARGET = re.compile(r"\b(target\w*|valid\w*|deliver\w*|for|ds|liefer\w*)\b")
 LEAD = re.compile(r"(forecast )?(lead|leadtime|horizon|steps?)( (time|h|hours?|days?|ahead))*")
+QUANTILE = re.compile(r"(quantile|percentile)s?( level)?|tau")
 KEY = re.compile(
     r"\b(id|key|code|series|name|variable|region|zone|area|site|station|sensor|meter|node"
     r"|store|item|location|source)\b"
@@ -72,10 +77,3 @@ TOTAL = re.compile(
 UNIT = re.compile(
     r"[(\[].*[)\]]|units?|[kmg]?(w|wh|va|var|v)|kg|m3|m³|°.|%|[$€£]|eur|usd|gbp|\S+/\S+|-", re.I
 )
-
-
-def words(name: str) -> str:
-    """Reduce ``Année_issueTime`` to ``annee issue time``."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    bare = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", bare.lower()))

@@ -1,15 +1,17 @@
-"""Stream the rows of an XLSX sheet as text."""
+"""Read the rows of an XLSX sheet as text."""
 
 import datetime as dt
 import io
+import re
 import warnings
 import zipfile
-from collections.abc import Generator, Iterator
+from collections.abc import Callable
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
 from . import limits
-from .dates import is_date
+from .dates import is_date, spell_number
 from .messages import SeriesError, listing, quote
 from .numbers import EXACT_POINT, is_number
 from .settings import resolve
@@ -18,19 +20,20 @@ from .settings import resolve
 Row = tuple[int, list[str]]
 
 
-def workbook_rows(
-    data: bytes, sheet: str | int | None, notes: list[str]
-) -> Generator[Row, None, None]:
-    """Yield the rows of the named sheet, or of the first that holds data."""
+def workbook_rows(data: bytes, sheet: str | int | None, notes: list[str]) -> list[Row]:
+    """Return the rows of the named sheet, or of the first that holds data."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             unpacked = sum(entry.file_size for entry in archive.infolist())
-        limits.check_limit(unpacked, limits.MAX_UNPACKED_BYTES, "unpacked bytes")
+            limits.check_limit(unpacked, limits.MAX_UNPACKED_BYTES, "unpacked bytes")
+            # openpyxl reports this flag as set when it is absent.
+            stale = re.search(rb"fullCalcOnLoad=.(1|true)", archive.read("xl/workbook.xml"))
         with warnings.catch_warnings():
             # openpyxl warns about styles and extensions, which do not affect values.
             warnings.filterwarnings("ignore", module="openpyxl")
             sheets = _open(data, saved_values=False)
-            yield from _rows(data, sheets[_choose(sheets, sheet, notes)])
+            rows = partial(_rows, cache(lambda: _open(data, saved_values=True)), bool(stale))
+            return rows(sheets[_choose(sheets, rows, sheet, notes)], None)
     except (SeriesError, MemoryError):
         raise
     except Exception as error:  # A damaged workbook can fail anywhere in zipfile or openpyxl.
@@ -46,7 +49,12 @@ def _open(data: bytes, *, saved_values: bool) -> dict[str, Any]:
     return {sheet.title: sheet for sheet in book.worksheets}
 
 
-def _choose(sheets: dict[str, Any], wanted: str | int | None, notes: list[str]) -> str:
+def _choose(
+    sheets: dict[str, Any],
+    rows: Callable[..., list[Row]],
+    wanted: str | int | None,
+    notes: list[str],
+) -> str:
     names = list(sheets)
     if isinstance(wanted, str):
         return resolve(wanted, names, "sheet")[0]
@@ -55,7 +63,10 @@ def _choose(sheets: dict[str, Any], wanted: str | int | None, notes: list[str]) 
             raise SeriesError(f"sheet is {wanted}, but the sheets, from 0, are {listing(names)}")
         return names[wanted]
     visible = [name for name in names if sheets[name].sheet_state == "visible"] or names
-    tables = [name for name in visible if _holds_data(sheets[name])] or visible[:1]
+    dated = {
+        name: sum(_is_data(x) for _, x in rows(sheets[name], limits.HEAD_ROWS)) for name in visible
+    }
+    tables = [name for name in visible if dated[name] >= min(2, max(dated.values()))]
     if len(tables) > 1:
         notes.append(
             f"read sheet {quote(tables[0])}, not {listing(tables[1:])}; set sheet to choose"
@@ -63,27 +74,39 @@ def _choose(sheets: dict[str, Any], wanted: str | int | None, notes: list[str]) 
     return tables[0]
 
 
-def _holds_data(sheet: Any) -> bool:
-    head = islice(sheet.iter_rows(values_only=True), limits.HEAD_ROWS)
-    rows = ([_text(value) for value in row] for row in head)
-    return any(sum(is_date(cell) or is_number(cell) for cell in row) > 1 for row in rows)
+def _is_data(cells: list[str]) -> bool:
+    stamps = [is_date(cell) or cell.startswith("=") or bool(spell_number(cell)) for cell in cells]
+    return any(stamps) and sum(map(max, stamps, map(is_number, cells))) > 1
 
 
-def _rows(data: bytes, sheet: Any) -> Iterator[Row]:
-    """Give a formula its saved result, or its own text if it was never calculated."""
-    saved = None
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+def _rows(saved: Callable[[], Any], stale: bool, sheet: Any, most: int | None) -> list[Row]:
+    """Give a formula its saved result, or its own text if it was never calculated.
+
+    Programs that write formulas mark the workbook as `stale`, and save no result or a zero.
+    """
+    rows, formulas, width = [], {}, 0
+    for line, values in enumerate(islice(sheet.iter_rows(values_only=True), most), 1):
         cells = [_text(value) for value in values]
-        if any(cell.startswith("=") for cell in cells):
-            saved = saved or enumerate(_open(data, saved_values=True)[sheet.title].iter_rows(), 1)
-            results = next(row for number, row in saved if number == line)
-            cells = [
-                cell if result.value is None and result.data_type == "n" else _text(result.value)
-                for cell, result in zip(cells, results, strict=True)
-            ]
         while cells and not cells[-1]:
             cells.pop()
-        yield line, cells
+        limits.check_shape(line, width := max(width, len(cells)) if most is None else 0)
+        rows.append((line, cells))
+        if columns := [k for k, cell in enumerate(cells) if cell.startswith("=")]:
+            formulas[line] = columns
+    results = islice(saved()[sheet.title].iter_rows(), max(formulas)) if formulas else ()
+    found = [
+        (line, k, row[k]) for line, row in enumerate(results, 1) for k in formulas.get(line, ())
+    ]
+    found = [
+        (line, k, cell)
+        for line, k, cell in found
+        if cell.value is not None or cell.data_type != "n"
+    ]
+    live = {k for _, k, cell in found if not stale or _text(cell.value) not in ("0", "00:00:00")}
+    for line, k, cell in found:
+        if k in live:
+            rows[line - 1][1][k] = _text(cell.value)
+    return rows
 
 
 def _text(value: object) -> str:

@@ -9,31 +9,42 @@ import pandas as pd
 from .. import _checks as check
 from .._progress import step
 from ..lqr import LQR
-from ..reading import read_forecasts, read_series
-from ..source import Source
+from ..reading.forecasts import forecasts_and_roles
+from ..reading.series import series_and_roles
 from ..study.study import Study
 from .settings import Scenario
+from .understood import describe
 
 
-def open_study(scenario: Scenario) -> Study:
-    """Read the series and the vendors' files."""
-    step("reading the series")
-    series = read_series(scenario.file, **scenario.options)
-    series.attrs["utc"] |= scenario.utc
-    system = _system(scenario, series.shape[1])
-    if scenario.rule != "paper":
-        check.jointly(len(scenario.vendors), system.horizon * system.p)
-    vendors: list[tuple[Source, Any]] = []
+def read_files(scenario: Scenario) -> tuple[list[Any], list[dict[str, Any]]]:
+    """The series and each source's table or None, and how each file was understood."""
+    frames: list[Any] = []
+    files = []
+
+    def read(reader: Any, file: Path, options: dict[str, Any]) -> pd.DataFrame:
+        step(f"reading {file.name}")
+        frame, roles = reader(file, **options)
+        frame.attrs.update(file=str(file), utc=frame.attrs["utc"] or scenario.utc)
+        files.append(describe(file, frame, roles))
+        return frame
+
+    frames.append(read(series_and_roles, scenario.file, scenario.options))
+    _system(scenario, frames[0].shape[1])  # a size past a limit is refused before more is read
     for vendor in scenario.vendors:
-        if vendor.file is None:
-            vendors.append((vendor.source, vendor.forecaster))
-            continue
+        reader = _counts if vendor.source.mechanism == "counts" else forecasts_and_roles
         with check.located(f"source {vendor.source.name!r}"):
-            step(f"reading {vendor.source.name!r}")
-            reader: Any = _counts if vendor.source.mechanism == "counts" else read_forecasts
-            table = reader(vendor.file, **vendor.options)
-        table.attrs.update(file=str(vendor.file), utc=table.attrs["utc"] or scenario.utc)
-        vendors.append((vendor.source, table))
+            frames.append(vendor.file and read(reader, vendor.file, vendor.options))
+    return frames, files
+
+
+def open_study(scenario: Scenario, frames: list[Any] | None = None) -> Study:
+    """The study of a scenario's files, which are read unless `read_files` has given them."""
+    series, *tables = frames or read_files(scenario)[0]
+    system = _system(scenario, series.shape[1])
+    vendors = [
+        (vendor.source, vendor.forecaster or table)
+        for vendor, table in zip(scenario.vendors, tables, strict=True)
+    ]
     return Study(
         series,
         system,
@@ -47,10 +58,10 @@ def open_study(scenario: Scenario) -> Study:
     )
 
 
-def _counts(path: Path, missing: str = "keep", **options: Any) -> pd.DataFrame:
+def _counts(path: Path, missing: str = "keep", **options: Any) -> tuple[pd.DataFrame, Any]:
     check.choice("missing", missing, ("keep", "zero"))
-    table = read_series(path, missing="keep", **options)
-    return table.fillna(0) if missing == "zero" else table
+    table, roles = series_and_roles(path, missing="keep", **options)
+    return table.fillna(0) if missing == "zero" else table, roles
 
 
 def _system(scenario: Scenario, p: int) -> LQR:
@@ -68,4 +79,6 @@ def _system(scenario: Scenario, p: int) -> LQR:
                 f"the matrices have {system.n} rows but there are {p} series; match them, or give "
                 "C with a column per series"
             )
-        return system
+    if scenario.rule != "paper":
+        check.jointly(len(scenario.vendors), system.horizon * p)
+    return system

@@ -10,14 +10,16 @@ from ..output.plan_file import plan_bytes
 from ..plan import Plan
 from ..study.report import Report
 from ..study.study import Study
-from .inputs import open_study
+from .inputs import open_study, read_files
 from .settings import load_scenario
+from .understood import as_text
 
 
 def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> str:
     """Answer a scenario, write its files, and return what to print."""
     scenario = load_scenario(path, budget)
-    study = open_study(scenario)
+    frames, understood = read_files(scenario)
+    study = open_study(scenario, frames)
     report = study.run(
         scenario.budget,
         price=scenario.price,
@@ -35,10 +37,14 @@ def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> st
     }
     if clash := [file for file in files if file.resolve() in inputs]:
         raise ValueError(f"--out would overwrite the input {clash[0]}; choose another folder")
+    if out is not None and inputs & {out.resolve(), *out.resolve().parents}:
+        raise ValueError(f"--out {out} is within a folder of input files; choose another")
     write_files(files)
     if not as_json:
-        return str(report) + "".join(f"\nwrote {file}" for file in files)
+        read = [as_text(file, zone=not scenario.utc) for file in understood]
+        return "\n".join([*read, "", str(report), *(f"wrote {file}" for file in files)])
     content = {
+        "files": understood,
         "budget": plan.budget,
         "rule": scenario.rule,
         "delay": scenario.delay,

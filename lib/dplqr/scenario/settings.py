@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import inspect
+import os
 import re
 import tomllib
 from collections.abc import Callable, Collection
@@ -82,35 +83,40 @@ class Scenario:
 def load_scenario(path: Path, budget: float | None = None) -> Scenario:
     """Read a scenario. A ``budget`` replaces the file's own."""
     with check.located(path):
-        top = _table("", _parse(path), ["series", "system", "split", "sources"])
-        series = _table("[series]", top["series"], ["file"])
-        system = _table("[system]", top["system"], ["horizon"])
-        split = _table("[split]", top["split"], ["test"])
-        plan = _table("[plan]", top.get("plan", {}), [])
-        check.count("horizon", system["horizon"])
-        check.choice("rule", rule := plan.get("rule", "linear"), RULES)
-        if budget is None and (budget := top.get("budget")) is None:
-            raise ValueError("budget is missing; put it before the first table, or pass --budget")
-        if not isinstance(utc := top.get("utc", False), bool):
-            raise ValueError(f"utc must be true or false, not {utc!r}")
-        return Scenario(
-            budget=check.number("budget", budget, least=0, most=MAX_BUDGET),
-            price=check.number("price", top["price"], above=0) if "price" in top else None,
-            seed=check.seed(top.get("seed", 0)),
-            utc=utc,
-            file=_beside(path, series.pop("file")),
-            bounds=series.pop("bounds", None),
-            season=check.count("season", series.pop("season")) if "season" in series else None,
-            delay=check.count("delay", series.pop("delay", 0), least=0),
-            options={"missing": "keep"} | series,
-            system={"A": 1, "B": 1, "C": -1, "Q": 1, "R": 1} | system,
-            test=boundary("test", split["test"]),
-            calibration=boundary("calibration", split.get("calibration", 0.4)),
-            rule=rule,
-            gap=check.number("gap", plan.get("gap", GAP), least=0, most=1),
-            time_limit=check.number("time_limit", plan.get("time_limit", 60), above=0),
-            vendors=_vendors(path, top["sources"]),
-        )
+        return checked_scenario(_parse(path), path, budget)
+
+
+def checked_scenario(content: dict[str, Any], path: Path, budget: float | None = None) -> Scenario:
+    """Check the content of a scenario whose paths are relative to ``path``."""
+    top = _table("", content, ["series", "system", "split", "sources"])
+    series = _table("[series]", top["series"], ["file"])
+    system = _table("[system]", top["system"], ["horizon"])
+    split = _table("[split]", top["split"], ["test"])
+    plan = _table("[plan]", top.get("plan", {}), [])
+    check.count("horizon", system["horizon"])
+    check.choice("rule", rule := plan.get("rule", "linear"), RULES)
+    if budget is None and (budget := top.get("budget")) is None:
+        raise ValueError("budget is missing; put it before the first table, or pass --budget")
+    if not isinstance(utc := top.get("utc", False), bool):
+        raise ValueError(f"utc must be true or false, not {utc!r}")
+    return Scenario(
+        budget=check.number("budget", budget, least=0, most=MAX_BUDGET),
+        price=check.number("price", top["price"], above=0) if "price" in top else None,
+        seed=check.seed(top.get("seed", 0)),
+        utc=utc,
+        file=_beside(path, series.pop("file")),
+        bounds=series.pop("bounds", None),
+        season=check.count("season", series.pop("season")) if "season" in series else None,
+        delay=check.count("delay", series.pop("delay", 0), least=0),
+        options={"missing": "keep"} | series,
+        system={"A": 1, "B": 1, "C": -1, "Q": 1, "R": 1} | system,
+        test=boundary("test", split["test"]),
+        calibration=boundary("calibration", split.get("calibration", 0.4)),
+        rule=rule,
+        gap=check.number("gap", plan.get("gap", GAP), least=0, most=1),
+        time_limit=check.number("time_limit", plan.get("time_limit", 60), above=0),
+        vendors=_vendors(path, top["sources"]),
+    )
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -156,7 +162,7 @@ def _advice(name: str, key: str) -> str:
 def _beside(scenario: Path, file: Any) -> Path:
     if not isinstance(file, str):
         raise ValueError(f"file must be a path in quotes, not {file!r}")
-    return scenario.parent / Path(file).expanduser()
+    return scenario.parent / os.path.expanduser(file)
 
 
 def _vendors(path: Path, tables: Any) -> tuple[Vendor, ...]:
@@ -193,7 +199,10 @@ def _vendor(path: Path, table: dict[str, Any], name: str) -> Vendor:
     readers: dict[str, Any] = {"file": read_forecasts, "counts": read_series}
     if stray := [key for key in table if kind not in readers or key not in _options(readers[kind])]:
         wanted = "a file" if stray[0] in _options(read_forecasts) else "counts"
-        raise ValueError(f"{stray[0]!r} applies only to a source with {wanted}")
+        instead = "; use issued and target, or target and lead" * (
+            (kind, stray[0]) == ("file", "time")
+        )
+        raise ValueError(f"{stray[0]!r} applies only to a source with {wanted}{instead}")
     if kind != "forecaster":
         return Vendor(source, None, _beside(path, value), table)
     check.choice("forecaster", value, FORECASTERS)

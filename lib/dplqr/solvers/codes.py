@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._labels import aligned
 from .._progress import step, task
 from ..fusion.base import checked_psi
 from ..fusion.linear import LinearFusion
@@ -69,6 +70,7 @@ def fit_codes(
         counted: what a :class:`Study` has read from each source of counts, by position.
     """
     psi, counted = checked_psi(psi), counted or {}
+    truth, forecasts, prior = aligned(truth=truth, forecasts=forecasts, prior=prior)
     truth, forecasts, _ = checked_cases(
         check.array("truth", truth, ("N", len(psi))), forecasts, None
     )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._labels import aligned, by_name, in_order
 from ..plan import Plan
 from ..privacy.filters import Recent
 from ..privacy.noise import simulate_releases
@@ -32,6 +33,7 @@ class Backtest:
 
 def score(psi: ArrayLike, truth: ArrayLike, forecast: ArrayLike) -> Backtest:
     """Score any (N, d) forecast, such as a free baseline, against the (N, d) truth."""
+    truth, forecast = aligned(truth=truth, forecast=forecast)
     truth = check.array("truth", truth, ("N", "d"))
     psi = check.array("psi", psi, (truth.shape[1],) * 2)
     forecast = check.array("forecast", forecast, truth.shape)
@@ -102,6 +104,8 @@ def backtest(
     on the scaled values, as its expected regret is.
     """
     check.instance("plan", plan, Plan)
+    forecasts = by_name("forecasts", forecasts, plan.names)
+    truth, forecasts, prior = aligned(truth=truth, forecasts=forecasts, prior=prior)
     forecasts = check.array("forecasts", forecasts, (len(plan.sources), "N", len(plan.offset)))
     ranges = 1 if plan.bounds is None else plan.bounds[1] - plan.bounds[0]
     fused = within(clip, plan.combine(simulated(plan, forecasts, prior, seed), prior))
@@ -121,7 +125,10 @@ def mean_interval(
     """
     from scipy.special import stdtrit
 
-    values, block = check.array("values", values, ("N",)), check.count("block", block)
+    values, block = (
+        check.array("values", in_order("values", values), ("N",)),
+        check.count("block", block),
+    )
     if len(values) < 2 * block:
         raise ValueError(f"values has {len(values)} items, fewer than two blocks of {block}")
     blocks = len(values) // block

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._labels import aligned, by_name, in_order
 from .._progress import step, task
 from ..forecasting.windows import Origins
 from ..fusion.correlated import CorrelatedFusion
@@ -74,6 +75,8 @@ def rolling_backtest(
     checked_sources(fusion, plan.sources)
     window, every = check.count("window", window, least=2), check.count("every", every)
     delay, rate = check.count("delay", delay), check.number("rate", rate, least=0, most=1)
+    releases = by_name("releases", releases, plan.names)
+    truth, releases, prior = aligned(truth=in_order("truth", truth), releases=releases, prior=prior)
     truth = check.sample("truth", truth, ("N", len(fusion.psi)))
     if any(missing(releases)):
         raise ValueError("releases must have N from every source; None is only for combine")

@@ -1,5 +1,6 @@
 """From a series and its vendors to aligned, scaled windows for calibration and for testing."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 
 from .. import _checks as check
 from .._checks import Array
+from .._labels import by_name
 from .._progress import step
 from ..forecasting.free import FreeForecaster, follow
 from ..forecasting.knowledge import Timing, own_window
@@ -18,6 +20,7 @@ from ..forecasting.windows import Scaling, futures, rolling_seasonal_mean, seaso
 from ..lqr import LQR
 from ..source import Source
 from .events import Counts, Events
+from .guards import without_strays
 from .split import MIN_WINDOWS, Splitter, boundaries
 from .trial import Part
 from .vendors import Forecasts, Offers, fitted, forecaster, released
@@ -60,6 +63,7 @@ def prepare(
     middle, split = boundaries(frame, test, calibration)
     if (known := split - delay) < 2:  # the steps that the controller has seen when the test starts
         raise ValueError(f"with a delay of {delay}, the {split} steps before the test are too few")
+    frame = without_strays(frame, known if bounds is None else 0)
     scaling = _scaling(bounds, frame.iloc[:known])
     series = scaling.apply(frame.to_numpy())
     timing = Timing(T, delay, *seasons(index, split, season))
@@ -97,6 +101,9 @@ def prepare(
     (before, first), (during, second) = (released(*each, forecasts) for each in origins.items())
 
     both = np.concatenate([before, during])
+    for label, maker in zip(labels, makers, strict=True):
+        for doubt in maker.doubts(series, both) if isinstance(maker, Offers) else ():
+            warnings.warn(f"{label}: {doubt}", stacklevel=2)
     events = {i: maker for i, maker in enumerate(makers) if isinstance(maker, Events)}
     steps = np.arange(length - T + 1) if events else both  # counts are set against every step's
     priors, learnt, outlook = follow(frame, scaling, system.regret_matrix, timing, steps)
@@ -131,6 +138,7 @@ def _scaling(bounds: Any, training: pd.DataFrame) -> Scaling:
         raise ValueError(f"the series {blank[0]!r} has no value before the test; set columns")
     if bounds is None:
         return Scaling.fit(training.to_numpy())
+    bounds = by_name("bounds", bounds, list(training.columns))
     bounds, p = check.array("bounds", bounds), training.shape[1]
     low, high = check.array("bounds", bounds, (2,) if bounds.ndim < 2 else (p, 2)).T
     if np.any(low >= high):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._labels import in_order
 from .._progress import task
 from ..forecasting.frames import regular
 from ..fusion.base import Fusion
@@ -144,7 +145,7 @@ class Study:
         changed if need be, so that there are from 4 to 20 blocks.
         """
         origins, timing = self.samples.test.origins, self.samples.forecaster.timing
-        values = check.array("values", values, origins.shape)
+        values = check.array("values", in_order("values", values), origins.shape)
         block = max(timing.season, 4 * timing.lag) / np.median(np.diff(origins))
         block = np.clip(np.ceil(block), len(values) // 20, len(values) // 4)
         return float(values.mean()), *mean_interval(values, int(block))

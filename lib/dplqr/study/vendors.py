@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,18 @@ import pandas as pd
 from .. import _checks as check
 from .._checks import Array
 from ..forecasting.frames import chosen, numbers, plain, zoned
+from ..forecasting.names import subject
 from ..forecasting.networks import ARCHITECTURES, NetworkForecaster
 from ..forecasting.regression import Forecaster, LinearForecaster
 from ..forecasting.windows import Origins, Scaling, futures, pasts
 from .events import Events
-from .split import keep
+from .guards import shifted, too_good
+from .split import MIN_WINDOWS, keep
 
 Forecasts = Callable[[Origins], Array]
 FORECASTERS = ("linear", *ARCHITECTURES)
+#: About how many of a vendor's numbers the guards look at.
+GUARD_NUMBERS = 100_000
 
 
 def forecaster(kind: Any, window: int, seed: int) -> Forecaster:
@@ -64,6 +68,25 @@ def released(
     return origins, np.clip(forecasts, 0, 1)
 
 
+def _matched(name: str, table: pd.DataFrame, series: list[str]) -> pd.DataFrame:
+    """A vendor's columns for the series: those of their names, or else those about them."""
+    folded = [x.casefold() for x in table.columns]
+    for wanted in (x for x in series if x.casefold() not in folded):
+        about = [x for x in table.columns if subject(x) == subject(wanted) and x not in series]
+        if len(found := list(table.columns) if len(series) == len(folded) == 1 else about) == 1:
+            warnings.warn(f"{name}: took {found[0]!r} as forecasts of {wanted!r}", stacklevel=2)
+            table = table.rename(columns={found[0]: wanted})
+    advice = (
+        "set columns to the one that forecasts it"
+        if len(series) == 1
+        else (
+            "give them the series' names, choose one model's rows with where, or keep only the series "
+            "that it has with columns in [series]"
+        )
+    )
+    return chosen(name, table, series, f"; {advice}")
+
+
 class Offers:
     """For each step of a window, the latest forecast issued no later than the window's start."""
 
@@ -74,50 +97,98 @@ class Offers:
         utc = table.attrs.get("utc", False)
         table = table.reset_index([level for level in table.index.names if level in times])
         if not set(times) <= set(table.columns):
-            raise ValueError(f"{name} needs the columns or index levels 'issued' and 'target'")
+            raise ValueError(
+                f"{name} needs the columns or index levels 'issued' and 'target'; "
+                "pass it through read_forecasts"
+            )
         stamps, zone = {key: zoned(key, table[key], utc) for key in times}, frame.attrs["zone"]
         offers = pd.DataFrame({key: plain(x, zone).as_unit("us") for key, x in stamps.items()})
         if any((x.tz is None) != (zone is None) for x in stamps.values()):
             raise ValueError(
-                f"only one of {name} and the series gives UTC offsets; add them to the other, or "
-                "set utc = true at the top of a scenario if its stamps are in UTC"
+                f"only one of {name} and the series gives UTC offsets; add them to the other. In a "
+                "scenario, set timezone for that file, or set utc = true at the top if it is in UTC"
             )
         if offers.duplicated().any():
             issued, target = offers[offers.duplicated()].iloc[0]
             raise ValueError(f"{name} has two forecasts for {target} issued at {issued}")
         table = table.drop(columns=times).rename(columns=str)
-        if table.shape[1] == frame.shape[1] == 1 and table.columns[0] != frame.columns[0]:
-            note = f"{name}: took {table.columns[0]!r} as forecasts of {frame.columns[0]!r}"
-            warnings.warn(note, stacklevel=2)
-            table.columns = frame.columns
-        values = scaling.apply(numbers(name, chosen(name, table, list(frame.columns))).to_numpy())
+        values = scaling.apply(numbers(name, _matched(name, table, list(frame.columns))).to_numpy())
         offers["row"] = np.where(np.isfinite(values).all(axis=1), np.arange(len(table)), np.nan)
         self._offers = offers.sort_values(times).dropna().astype({"row": int})
+        self._names = list(frame.columns)
         self._horizon, self._stamps = horizon, pd.DatetimeIndex(frame.index).as_unit("us")
         self._values = np.vstack([values, np.full(values.shape[1], np.nan)])
 
     def __call__(self, origins: Origins) -> Array:
         """(N, d) scaled forecasts, with NaN where there is none."""
-        targets = (origins[:, None] + np.arange(self._horizon)).ravel()
-        starts = self._stamps[origins].repeat(self._horizon)
+        return self._known(origins, np.arange(self._horizon))
+
+    def _known(self, origins: Origins, steps: Origins) -> Array:
+        targets = (origins[:, None] + steps).ravel()
+        starts = self._stamps[origins].repeat(len(steps))
         wanted = pd.DataFrame({"issued": starts, "target": self._stamps[targets]})
         rows = pd.merge_asof(wanted, self._offers, on="issued", by="target")["row"].fillna(-1)
         return self._values[rows.to_numpy(int)].reshape(len(origins), -1)
+
+    def doubts(self, series: Array, origins: Origins) -> Iterator[str]:
+        """Signs that the table does not hold what it seems to, given the scaled series."""
+        steps = self._stamps.get_indexer(pd.DatetimeIndex(self._offers["target"]))
+        inside = self._offers["target"].between(self._stamps[0], self._stamps[-1])
+        if (steps[inside] < 0).mean() > 0.25:
+            yield (
+                f"it has targets between the series' stamps, such as "
+                f"{self._offers['target'][inside & (steps < 0)].iloc[0]}, which are not used; "
+                "to merge them, set step as for the series"
+            )
+        leads = steps - self._stamps.searchsorted(pd.DatetimeIndex(self._offers["issued"]))
+        rows = np.flatnonzero((steps >= 0) & (leads >= 0))
+        rows = np.random.default_rng(0).permutation(rows)[: GUARD_NUMBERS // series.shape[1]]
+        values = self._values[self._offers["row"].to_numpy()[rows]]
+        if leak := too_good(series, steps[rows], leads[rows], values):
+            yield (
+                f"its forecasts of {self._names[leak[1]]!r} at a lead of {leak[0]} steps match the "
+                "series too well, so the verdict may be false; if they are actuals, set columns or "
+                "value to the forecasts, and if they saw their target, set cutoff or issued_at"
+            )
+        origins, T = origins[origins + self._horizon < len(series)], self._horizon
+        origins = np.sort(
+            np.random.default_rng(0).permutation(origins)[
+                : max(GUARD_NUMBERS // (T * series.shape[1]), 500)
+            ]
+        )
+        around = self._known(origins, np.arange(-1, T + 1)).reshape(len(origins), T + 2, -1)
+        if shift := shifted(futures(series, origins, T).reshape(len(origins), T, -1), around):
+            yield (
+                f"step {shift[0] + 1} of a window of {self._names[shift[1]]!r} is fitted clearly "
+                f"better by its forecast for one step {'later' if shift[2] > 0 else 'earlier'}, so "
+                "its stamps may be shifted and the verdict false; check hour_ending and timezone "
+                "for both files, and set cutoff if its issue time is the last stamp seen"
+            )
 
     def diagnosis(self, origins: Origins) -> str:
         """The likeliest reason why windows at these origins lack forecasts."""
         targets, (first, last) = self._offers["target"], self._stamps[origins[[0, -1]]]
         inside = targets[targets.between(first, last)]
         if inside.nunique() < len(origins) / 2:
+            covered = self._stamps[self._stamps.isin(targets)]
+            advice = (
+                "use files that overlap more"
+                if len(covered) < 2 * MIN_WINDOWS
+                else (
+                    f"change [split] to fit them, as with calibration = '{covered[0]}' and "
+                    f"test = '{covered[len(covered) // 2]}'"
+                )
+            )
             return (
                 f"its whole rows cover {targets.nunique():,} times from {targets.min()} to "
-                f"{targets.max()}, and this part is {first} to {last}; change [split] to fit them"
+                f"{targets.max()}, and this part is {first} to {last}; {advice}"
             )
         if not (on_grid := inside.isin(self._stamps)).any():
             return (
-                f"its target times, such as {inside[~on_grid].iloc[0]}, are not the series' stamps"
+                f"its target times, such as {inside[~on_grid].iloc[0]}, are not the series' stamps; "
+                "check timezone, or set the same step for both files"
             )
         return (
             f"a window needs forecasts for all {self._horizon} steps, issued by its first step; "
-            "shorten the horizon if the vendor does not forecast that far ahead"
+            "shorten the horizon if the vendor does not forecast that far ahead, or that often"
         )
