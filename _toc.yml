@@ -34,6 +34,7 @@ parts:
     chapters:
       - file: book/notation
       - file: book/differences
+      - file: book/files
       - file: book/reference
       - file: book/benchmarks
       - file: book/bibliography

@@ -70,7 +70,7 @@ def fetch(name: str) -> Path:
 
     It is looked for in the folder named by ``DPLQR_DATA``, then in the user's cache (or the folder
     named by ``DPLQR_CACHE``), and is otherwise downloaded there, unless ``DPLQR_OFFLINE=1``.
-    A download shows its progress, and has three tries if the connection drops or the server is busy.
+    It shows its progress, and has three tries if the connection drops or the server is busy.
 
     Raises:
         DataUnavailable: with the cause, the address and where to put the file by hand.

@@ -85,7 +85,7 @@ def _running_means(series: Array, period: int) -> Array:
 
 
 def _columns(series: ArrayLike) -> Array:
-    values = np.ma.filled(np.ma.asarray(in_order("series", series), float), np.nan)
+    values: Array = np.ma.filled(np.ma.asarray(in_order("series", series), float), np.nan)
     if values.ndim not in (1, 2) or not values.size:
         raise ValueError(f"series has shape {values.shape} but must have shape (L, p)")
     return values.reshape(len(values), -1)

@@ -25,9 +25,9 @@ def spell_periods(dates: pd.Series, header: str, notes: list[str]) -> pd.Series:
     beyond = (numbers > 12).sum() > 1 and numbers.max() <= 53 and part.str.len().min() == 2
     if WEEK.search(words(header)) or (beyond and dates.str.len().min() > 5):
         notes.append(f"read {first(dates)} as an ISO week, labelled by its Monday")
-        return (year + "-W" + part).fillna(dates).rename(dates.name)
+        return dates.mask(part.notna(), year + "-W" + part)
     if QUARTER.search(words(header)) and numbers.max() <= 4 and set(numbers) != {1, 4}:
-        return (year + "-Q" + part.str[-1]).fillna(dates).rename(dates.name)
+        return dates.mask(part.notna(), year + "-Q" + part.str[-1])
     return dates
 
 

@@ -22,23 +22,25 @@ def forecast_columns(
     cells: pd.DataFrame, times: list[str], cutoff: bool, settings: Settings, notes: list[str]
 ) -> pd.DataFrame:
     """Drop what is not a point forecast, unless a setting names it."""
-    named = as_list(settings.columns) + as_list(settings.key) + as_list(settings.value)
-    asked = [words(name) for name in named + times]
-    for name in cells.columns:
-        if QUANTILE.fullmatch(words(name)) and words(name) not in map(words, as_list(settings.key)):
+    asked = {words(name) for name in as_list(settings.columns) + as_list(settings.value)}
+    fixed = asked | {words(name) for name in as_list(settings.key) + times}
+    for name in (x for x in cells.columns if words(x) not in fixed):
+        if QUANTILE.fullmatch(words(name)):
             cells = _median_rows(cells, name, notes)
-
-    def drop(names: list[str], reason: str) -> pd.DataFrame:
-        if names := [name for name in names if words(name) not in asked]:
-            notes.append(f"dropped {listing(names)} as {reason}")
-        return cells.drop(columns=names)
-
-    cells = drop([x for x in cells.columns if LEAD.fullmatch(words(x))], "the lead time")
-    if settings.value is None:
-        for find, reason in (_spread, "spread"), (lambda x: _actuals(x, cutoff), "actuals"):
-            numeric = [x for x in cells if x not in times and share(cells[x], is_number) >= 0.25]
-            cells = drop(find(numeric), f"{reason} beside the forecast; columns can choose another")
-    return cells
+        elif LEAD.fullmatch(words(name)) and not settings.lead:
+            notes.append(f"dropped {quote(name)}, as the two stamps give the lead time")
+            cells = cells.drop(columns=name)
+    if asked & set(map(words, cells.columns)):
+        return cells
+    free = [
+        x for x in cells.columns if words(x) not in fixed and share(cells[x], is_number) >= 0.25
+    ]
+    spread = _spread(free)
+    actuals = _actuals([name for name in free if name not in spread], cutoff)
+    for names, kind in (spread, "the forecast's spread"), (actuals, "actuals"):
+        if names:
+            notes.append(f"dropped {listing(names)} as {kind}; columns or value can choose them")
+    return cells.drop(columns=spread + actuals)
 
 
 def _median_rows(cells: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
@@ -59,9 +61,8 @@ def _median_rows(cells: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFra
 
 def _spread(names: list[str]) -> list[str]:
     """The ends of intervals, and the quantiles other than a median that is needed."""
-    centres = {words(name) for name in names} | {
-        subject(x) for x in names if FORECAST.search(words(x))
-    }
+    centres = {*map(words, names), *(subject(x) for x in names if FORECAST.search(words(x)))}
+    centres |= {""} if "mean" in centres else set()
     spread = [x for x in names if (m := _BAND.fullmatch(words(x))) and m[1] in centres]
     levels = {x: m for x in names if (m := _LEVEL.fullmatch(x))}
     for stem in {m[1] for m in levels.values()}:
@@ -73,22 +74,13 @@ def _spread(names: list[str]) -> list[str]:
 
 
 def _actuals(names: list[str], cutoff: bool) -> list[str]:
-    """Columns about the same thing as another that is more plainly a forecast."""
-
-    def rank(name: str) -> int:
-        actual = ACTUAL.search(words(name)) or (name == "y" and cutoff)
-        return 2 if FORECAST.search(words(name)) else 0 if actual else 1
-
-    def about(name: str) -> str:
-        return "" if name == "y" and cutoff else subject(name)
-
-    ranks, topics = {x: rank(x) for x in names}, {x: about(x) for x in names}
+    """Columns with a forecast of the same subject beside them. A backtest calls its actuals y."""
+    actual = [x for x in names if (x == "y" and cutoff) or ACTUAL.search(words(x))]
+    others = {subject(x) for x in names if x not in actual}
+    foretold = {subject(x) for x in names if FORECAST.search(words(x))}
     return [
         x
         for x in names
-        if any(
-            ranks[y] > ranks[x]
-            and (topics[x] == topics[y] or (not ranks[x] and "" in (topics[x], topics[y])))
-            for y in names
-        )
+        if (subject(x) in foretold and not FORECAST.search(words(x)))
+        or (x in actual and others and (subject(x) in {*others, "", "y"} or "" in others))
     ]

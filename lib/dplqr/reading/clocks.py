@@ -37,11 +37,10 @@ def is_clock(cell: str) -> bool:
     return bool(marked and (_RANGE.fullmatch(cell) or _clock(cell)))
 
 
-def is_range(cell: str) -> bool:
-    """Whether a cell gives both ends of an interval. ``01:00-05:00`` may end in an offset."""
-    return bool(
-        _RANGE.fullmatch(cell) or re.search(r"\d ?( - |[–—~]| to | bis |Z/) ?[\dP]", cell[9:])
-    )
+def is_range(cell: str, offset: float) -> bool:
+    """Whether a cell gives both ends of an interval, and not a time and its `offset`."""
+    marks = " - |[–—~/]| to | bis " + "|-" * bool(np.isnan(offset))
+    return bool(re.search(rf"\d:\d\d ?(?:[ap]m|z)? ?(?:{marks}) ?[\dp]", cell, re.I))
 
 
 def offset_of(cell: str) -> float:

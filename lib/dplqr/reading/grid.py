@@ -20,7 +20,7 @@ def snap(
     size = pd.Timedelta(step).as_unit("us")
     own, origin = min(own_step(stamps, series), size), stamps.min().normalize()
     nearest = origin + (stamps - origin + own / 2) // own * own
-    steady = nearest if (abs(stamps - nearest) <= own / 3).mean() >= 0.9 else stamps
+    steady = nearest if np.mean(np.abs((stamps - nearest) / own) <= 1 / 3) >= 0.9 else stamps
     origin = steady.min().normalize()
     snapped = pd.DatetimeIndex(origin + (steady - origin) // size * size).as_unit("us")
     if (moved := snapped != stamps).any():

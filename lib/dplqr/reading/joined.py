@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import PurePosixPath
 
 import pandas as pd
@@ -21,10 +22,8 @@ Input = str | os.PathLike[str] | pd.DataFrame
 FILE = "file name"
 
 
-def read_table(
-    path: Input, settings: Settings, notes: list[str]
-) -> tuple[pd.DataFrame, str | None]:
-    """Return the data rows, indexed by line, and the first file's separator."""
+def read_table(path: Input, settings: Settings, notes: list[str]) -> tuple[pd.DataFrame, Settings]:
+    """Return the data rows, indexed by line, and the settings with the separator that was found."""
     files = [("", frame_bytes(path))] if isinstance(path, pd.DataFrame) else unpack(path, notes)
     if len(files) == 1:
         cells, separator = read_cells(files.pop()[1], settings, notes)
@@ -36,7 +35,7 @@ def read_table(
     for name, wanted in (settings.where or {}).items():
         (name,) = resolve(name, table.columns, "where")
         table = rows_where(table, name, wanted)
-    return table, separator
+    return table, replace(settings, separator=separator)
 
 
 def rows_where(table: pd.DataFrame, name: str, wanted: object) -> pd.DataFrame:
@@ -58,7 +57,9 @@ def _joined(
     files: list[tuple[str, bytes]], settings: Settings, notes: list[str]
 ) -> tuple[pd.DataFrame, str | None]:
     """Stack the files by their headers, in any letter case. A kind of note is given once."""
-    tables, separators, spelling, remarks = [], [], {}, {}
+    tables: list[pd.DataFrame] = []
+    spelling: dict[str, str] = {}
+    remarks: dict[str, list[str]] = {}
     rows, lead = 0, files[0][0]
     for name, data in files:
         step(f"reading {name}")
@@ -76,11 +77,8 @@ def _joined(
         limits.check_shape(rows := rows + len(table), len(spelling))
         table[FILE] = re.sub(r"(\.[a-zA-Z]\w*)+$", "", PurePosixPath(name).name)
         tables.append(table.set_axis([f"{line} of {name}" for line in table.index]))
-        separators.append(separator)
         for note in own:
             remarks.setdefault(re.sub(r"['\"].*|\d", "", note), []).append(f"{name}: {note}")
-    notes += [
-        x[0] + f" (and in {count(len(x) - 1, 'other file')})" * (len(x) > 1)
-        for x in remarks.values()
-    ]
-    return pd.concat(tables).fillna(""), separators[0]
+    for note, *again in remarks.values():
+        notes.append(note + f" (and in {count(len(again), 'other file')})" * bool(again))
+    return pd.concat(tables).fillna(""), separator

@@ -8,6 +8,7 @@ import pandas as pd
 from ..forecasting.names import words
 from . import limits
 from .dates import is_date
+from .joined import FILE
 from .keys import series_names
 from .messages import SeriesError, count, first, listing, quote, refuse_formula
 from .numbers import is_number, markers, parse_numbers
@@ -16,18 +17,21 @@ from .settings import Settings, resolve
 from .vocabulary import MONTHS, YEAR
 
 _HOUR = re.compile(r"(?:he?|hr|hour)?[ _]?(\d\d?)(?::00(?::00)?|h)?", re.I)
+_WHOLE = {
+    "hour": [range(24), range(1, 25), range(1, 26)],
+    "quarter": [range(1, 5)],
+    "month": [range(1, 13)],
+}
 
 
 def to_series(
-    keys: pd.DataFrame,
-    cells: pd.DataFrame,
-    index: pd.Index,
-    separator: str | None,
-    settings: Settings,
-    notes: list[str],
+    keys: pd.DataFrame, cells: pd.DataFrame, index: pd.Index, settings: Settings, notes: list[str]
 ) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """Arrange the cells under the rows' stamps, sorted and distinct; say what made the series."""
-    key, shares = list(keys.columns), {name: share(cells[name], is_number) for name in cells}
+    key, shares = (
+        list(keys.columns),
+        {name: share(cells[name], is_number) for name in cells.columns},
+    )
     chosen = resolve(settings.value, shares, "value")
     if not (key or chosen):
         chosen = resolve(settings.columns, shares, "columns")
@@ -39,13 +43,13 @@ def to_series(
         )
     limits.check_limit(len(chosen), limits.MAX_SERIES, "series")
     if not key:
-        values = _values(cells[chosen], np.zeros(len(cells)), separator, settings, notes)
+        values = _values(cells[chosen], np.zeros(len(cells)), settings, notes)
         frame = _merge(values, index, settings, notes)
         return _drop_empty(frame[resolve(settings.columns, chosen, "columns") or chosen], notes), {}
     series = series_names(keys, index, settings, notes)
     kept = series.notna()
     cells, index, series = cells[kept], index[kept], series[kept]
-    values = _values(cells[chosen], series.codes, separator, settings, notes)
+    values = _values(cells[chosen], series.codes, settings, notes)
     limits.check_shape(index.nunique(), len(series.categories))
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
     rows = pd.MultiIndex.from_arrays([*levels, series])
@@ -58,25 +62,20 @@ def to_series(
 
 
 def stack_periods(cells: pd.DataFrame, settings: Settings, notes: list[str]) -> pd.DataFrame:
-    """Turn a row a day with a column an hour, or a row a year with one a quarter or a month, long."""
+    """Put hours beside a date, or quarters or months beside a year, into one column."""
     hours = {name: int(match[1]) for name in cells.columns if (match := _HOUR.fullmatch(name))}
     quarters = {name: int(name[1]) for name in cells.columns if re.fullmatch(r"[Qq]\d", name)}
     months = {name: MONTHS[words(name)] for name in cells.columns if words(name) in MONTHS}
-    forms = [("hour", hours, x) for x in (range(24), range(1, 25), range(1, 26))]
-    for unit, parts, numbers in [
-        *forms,
-        ("quarter", quarters, range(1, 5)),
-        ("month", months, range(1, 13)),
-    ]:
-        if sorted(parts.values()) != list(numbers) or settings.time or settings.key in ([], ()):
+    for unit, parts in ("hour", hours), ("quarter", quarters), ("month", months):
+        whole = any(sorted(parts.values()) == list(numbers) for numbers in _WHOLE[unit])
+        if not whole or settings.time or settings.key in ([], ()):
             continue
         others = cells.drop(columns=list(parts))
-        dates = [name for name in others.columns if share(others[name], is_date) >= 0.5]
-        daily = (
-            dates and len(series_time(others, settings)) == 1 and not has_clock(others[dates[0]])
-        )
-        yearly = not dates and any(YEAR.fullmatch(words(name)) for name in others.columns)
-        if not (daily if unit == "hour" else yearly) or {unit, "value"} & set(others.columns):
+        if dates := [x for x in others.columns if x != FILE and share(others[x], is_date) >= 0.5]:
+            bare = len(series_time(others, settings)) == 1 and not has_clock(others[dates[0]])
+        else:
+            bare = any(YEAR.fullmatch(words(name)) for name in others.columns)
+        if not bare or bool(dates) != (unit == "hour") or {unit, "value"} & set(others.columns):
             continue
         limits.check_shape(len(parts) * len(cells), others.shape[1] + 2)
         first_name, *_, last_name = parts
@@ -107,26 +106,21 @@ def _numeric_columns(cells: pd.DataFrame, shares: dict[str, float], notes: list[
 
 
 def _values(
-    cells: pd.DataFrame,
-    series: np.ndarray,
-    separator: str | None,
-    settings: Settings,
-    notes: list[str],
+    cells: pd.DataFrame, series: np.ndarray, settings: Settings, notes: list[str]
 ) -> pd.DataFrame:
     """Read the numbers, and report the blanks and the numbers that stand for one."""
-    values = parse_numbers(cells, settings.decimal, separator, notes)
+    values = parse_numbers(cells, settings.decimal, settings.separator, notes)
 
-    def some(marked: pd.DataFrame, noun: str) -> str:
-        name = values.columns[int(np.argwhere(marked.to_numpy())[0, 1])]
-        return f"{count(int(marked.sum().sum()), noun)}, first {first(cells[name][marked[name].to_numpy()])}"
+    def some(marked: np.ndarray, noun: str) -> str:
+        row, column = np.argwhere(marked)[0]
+        return f"{count(marked.sum(), noun)}, first {first(cells.iloc[row:, column])}"
 
     if settings.na_values is not None:
-        listed = pd.to_numeric(pd.Series(settings.na_values, dtype=object), errors="coerce")
-        values = values.mask(values.isin(listed.tolist()))
-    elif (fillers := markers(values, series)).any(axis=None):
+        values = values.mask(values.isin(pd.to_numeric([*settings.na_values], errors="coerce")))
+    elif (fillers := markers(values.to_numpy(), series)).any():
         notes.append(f"read as blank {some(fillers, 'filler')}; set na_values to [] to keep them")
         values = values.mask(fillers)
-    if (blank := values.isna()).any(axis=None):
+    if (blank := values.isna().to_numpy()).any():
         report_gap(some(blank, "blank cell"), settings, notes)
     return values
 
@@ -161,11 +155,12 @@ def _merge(
     groups = frame.groupby(level=list(range(index.nlevels)), observed=True)
     if rule == "sum" and settings.step:
         sizes = groups.count().min(axis=1)
-        if len(short := sizes[sizes.between(1, sizes.median() - 0.5)]) and 2 * len(short) <= len(
-            sizes
+        usual = sizes.mode().max()
+        if (sizes == usual).mean() >= 0.5 and len(
+            short := sizes.index[sizes.between(1, usual - 1)]
         ):
             notes.append(
-                f"{count(len(short), 'sum')} took in fewer values than the rest, first {_stamp(short.index[0])}"
+                f"{count(len(short), 'sum')} of under {usual} values, first {_stamp(short[0])}"
             )
     return groups.sum(min_count=1) if rule == "sum" else groups.agg(rule)
 

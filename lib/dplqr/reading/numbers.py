@@ -104,9 +104,8 @@ def parse_numbers(
     return result
 
 
-def markers(values: pd.DataFrame, series: np.ndarray) -> pd.DataFrame:
+def markers(numbers: np.ndarray, series: np.ndarray) -> np.ndarray:
     """Which values are fillers such as -9999: all nines or vast, and far from their series."""
-    numbers = values.to_numpy()
     nines = np.isin(numbers, _NINES)
     odd = nines | (np.abs(numbers) >= 1e20)
     for own, column in {(series[row], column) for row, column in np.argwhere(odd)}:
@@ -115,7 +114,7 @@ def markers(values: pd.DataFrame, series: np.ndarray) -> pd.DataFrame:
         rest = np.unique(x[~suspect & ~np.isnan(x)])
         far = len(rest) >= 5 and np.abs(x - rest[[0, -1]].mean()) > 1.5 * np.ptp(rest)
         odd[rows, column] &= far | (nines[rows, column] & (x <= -999) & (rest >= 0).all())
-    return pd.DataFrame(odd, values.index, values.columns)
+    return odd
 
 
 def _tidy(text: str) -> str:

@@ -36,41 +36,15 @@ def read_series(
     where: Mapping[str, str | float] | None = None,
     na_values: Sequence[str | float] | None = None,
 ) -> pd.DataFrame:
-    """Read time series from a CSV, TSV or XLSX file, wide or long.
+    """Read time series from text, XLSX or Parquet files, wide or long.
 
     A setting left at ``None`` is worked out from the file. If the file does not settle it,
     the error names the setting. Whatever is filled, merged or dropped gives a
-    :class:`SeriesWarning` with a count and an example.
-
-    **Table.** Empty rows and columns are ignored. Titles, units, totals, footers, row numbers
-    and text columns are dropped. A column is text if under a quarter of its filled cells are
-    numbers. Names stay text, and formulas are never evaluated: their saved results are used.
-    A file is long if a column tells apart rows that share a stamp. Its names are merged if they
-    differ only in case, spacing or a final stop and never share a stamp. Beside a date, 24
-    columns named for the hours (``H1`` to ``H24``) are one hourly series unless ``time`` is set
-    or ``key`` is ``[]``.
-
-    **Stamps.** Dates may be numeric, compact (``20140401-00``), spelled with month names, or
-    months, quarters or ISO weeks. Excel serials and Unix times need a header such as ``date``
-    or the ``time`` setting. Two-digit years mean 1969 to 2068. An interval is labelled by its
-    start, and ``24:00`` is the next midnight. Stamps with an offset or a common European or
-    North American zone name are converted to UTC, except that daily or coarser data keeps its
-    local dates. Other zone names are ignored. Workbook times are rounded to the second.
-
-    **Grid.** The step is the commonest gap between stamps, counted in months or business days
-    where the stamps follow those. A stamp off the grid is an error. So is interpolating a gap of
-    over 100 steps that is longer than the rest of the data, which suggests a stray stamp.
-
-    **Numbers.** Thousands marks, currency signs, ``(5)`` and ``5-`` are understood, and ``5%``
-    is 5. Markers such as ``NA``, ``-`` and ``#N/A`` are blanks. Any other text in a column of
-    numbers is an error.
-
-    **Limits.** 500 MB on disk, 1 GB unpacked, 10 million rows, 2,000 columns, 50 million cells
-    and 1,000 series. The data must start within 200 rows. A grid of over 1,000 stamps may be at
-    most 20 times as long as the file's own. See :mod:`dplqr.reading.limits`.
+    :class:`SeriesWarning` with a count and an example. :doc:`files` gives the forms and limits.
 
     Args:
-        path: The file. Its content decides the format, not its extension.
+        path: A file, an archive, a folder, a pattern such as ``"days/*.csv"``, or a DataFrame.
+            A file's content decides its format, not its extension.
         time: The column of stamps, or several: a date and then a time or hour, minute and
             second, where the date may be year, month and day columns. By default, the date
             column with the most distinct values and, if it has no times, an hour column.
@@ -78,11 +52,14 @@ def read_series(
             by name if long.
         key: The column or columns that name the series in a long file; ``[]`` for none.
         value: The column of values in a long file.
+        where: Keep only the rows with these values, as ``{"model": "ETS"}``.
+        na_values: Cells that mean no value, as ``[-1, "off"]``. With it, no number is guessed to.
         dayfirst: Whether ``01/02/2024`` is 1 February. Needed if no day is above 12.
         yearfirst: Whether ``24/01/13`` starts with the year.
-        hour_ending: Whether a separate hour column gives each hour's end, so that 1 is the hour
-            from 00:00. By default, true if it runs from 1 to 24 or is marked ``HE`` or
-            ``hour ending``. Periods from 1 to 48 or 96 are read in the same way.
+        hour_ending: Whether stamps give the end of each hour or shorter interval, which is then
+            labelled by its start. By default, true if hours run from 1 to 24, or periods from 1 to
+            48 or 96, or they are marked ``HE``, ``hour ending`` or ``interval end``.
+        timezone: The zone of local stamps, as ``"Europe/Paris"``. They are converted to UTC.
         decimal: ``"."`` or ``","``, for the whole file. If every number reads both ways, like
             ``1.234``, a point is assumed only where the separator and the other cells suggest it.
         encoding: The encoding of a file without a byte-order mark. By default UTF-8, else
@@ -90,7 +67,7 @@ def read_series(
         separator: One character. By default a ``sep=`` line, else tab, ``;``, ``|``, comma or
             space.
         sheet: A sheet's name, or its position from 0. By default, the first that holds data.
-        step: A fixed step such as ``"15min"``. Stamps move to its nearest multiple.
+        step: A fixed step such as ``"15min"``. Finer rows are merged by ``repeated``.
         repeated: For rows with the same stamp, take the ``"mean"``, ``"first"``, ``"last"`` or
             ``"sum"`` of the values that are not blank, or raise an ``"error"``.
         missing: For missing stamps and blank cells, ``"interpolate"`` linearly (the ends take
@@ -111,7 +88,7 @@ def series_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict[st
     """The same, and the columns that were taken for each role."""
     with reporting(path) as notes:
         settings = Settings(**options)
-        cells, separator = read_table(path, settings, notes)
+        cells, settings = read_table(path, settings, notes)
         cells = stack_periods(cells, settings, notes)
         group, zone = series_time(cells, settings), zone_column(cells, settings)
         (written,) = parse_stamps(cells, [group], zone, settings, notes)
@@ -121,7 +98,7 @@ def series_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict[st
         if settings.step:
             stamps = snap(stamps, series, settings.step, notes)
         grid = find_grid(stamps, cells.index, settings, notes)
-        frame, roles = to_series(keys, cells, stamps, separator, settings, notes)
+        frame, roles = to_series(keys, cells, stamps, settings, notes)
         frame = fill(frame, grid, settings, notes)
         frame.attrs["utc"] = utc
         return frame, {"time": group + zone} | roles

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .messages import SeriesError, listing, quote
+from .messages import SeriesError, listing, no_effect, quote
 
 Names = str | Sequence[str] | None
 
@@ -81,6 +81,8 @@ class Settings:
         self._require("na_values", _are_cells(markers), "a list such as [-9999, 'none']")
         if len(given := [x for x in ("issued", "cutoff", "lead") if getattr(self, x)]) > 1:
             raise SeriesError(f"{given[0]} and {given[1]} both give the issue time; remove one")
+        if self.lead and self.issued_at:
+            raise no_effect("issued_at", "lead gives the issue time")
         valid = isinstance(self.sheet, str | None) or (type(self.sheet) is int and self.sheet >= 0)
         self._require("sheet", valid, "a name or a position from 0")
 

@@ -17,7 +17,7 @@ from .settings import Settings
 
 
 class Stamps(NamedTuple):
-    """Each row's local time, its seconds ahead of UTC (NaN if unknown), and how far it moved back."""
+    """Local times, their seconds ahead of UTC (NaN if unknown), and how far they moved back."""
 
     local: pd.DatetimeIndex
     offsets: np.ndarray
@@ -59,8 +59,7 @@ def parse_stamps(
             offsets = cells[zone[0]].map(cache(offset_of)).to_numpy(float)
         local, moved = pd.DatetimeIndex(day + _duration(seconds)), pd.Timedelta(0)
         if not numbered and (says_ending(column) if own.hour_ending is None else own.hour_ending):
-            ranges = is_range(column.iloc[0]) and np.isnan(offsets[0]) or "/" in column.iloc[0][16:]
-            if seconds.any() and not ranges:
+            if seconds.any() and not is_range(column.iloc[0], offsets[0]):
                 moved = interval(local, column, notes)
             elif own.hour_ending:
                 raise no_effect("hour_ending", f"{first(column)} is not the end of an hour")
@@ -85,9 +84,7 @@ def on_one_clock(
     daily = (last - last.normalize()).nunique() == 1 or pd.Timedelta(settings.step or 0) >= DAY
     if zone := settings.timezone:
         if daily or all(np.isfinite(each.offsets).all() for each in columns):
-            raise no_effect(
-                "timezone", "days keep their dates" if daily else "all stamps have offsets"
-            )
+            raise no_effect("timezone", "days keep their dates" if daily else "there are offsets")
         rows = pd.DataFrame(dict(enumerate([series, *(each.local for each in columns)])))
         earlier = ~rows.duplicated(keep="first" if last[0] <= last[-1] else "last").to_numpy()
         columns = [each._replace(offsets=each.offsets.copy()) for each in columns]
@@ -96,9 +93,7 @@ def on_one_clock(
             each.offsets[bare] = zone_offsets(each.local[bare], zone, which[bare])
     if daily:
         if any(np.nan_to_num(each.offsets).any() for each in columns):
-            notes.append(
-                f"kept the local dates of daily stamps without their offsets, as {last[0]}"
-            )
+            notes.append(f"kept the local dates without their offsets, as {last[0]}")
         return [each.local for each in columns], False
     stated = any(np.isfinite(each.offsets).any() for each in columns)
     return [_to_utc(each, notes) for each in columns], stated

@@ -22,7 +22,7 @@ def read_files(scenario: Scenario) -> tuple[list[Any], list[dict[str, Any]]]:
     files = []
 
     def read(reader: Any, file: Path, options: dict[str, Any]) -> pd.DataFrame:
-        step(f"reading {file.name}")
+        step(f"reading {'the series' if not frames else file.name}")
         frame, roles = reader(file, **options)
         frame.attrs.update(file=str(file), utc=frame.attrs["utc"] or scenario.utc)
         files.append(describe(file, frame, roles))

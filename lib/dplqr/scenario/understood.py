@@ -45,5 +45,6 @@ def as_text(file: dict[str, Any], zone: bool = True) -> str:
 
 
 def _duration(time: pd.Timedelta) -> str:
-    unit = next((x for x in ("D", "h", "min") if not time.value % pd.Timedelta(1, x).value), "s")
-    return f"{time / pd.Timedelta(1, unit):.10g}{unit}" if time.value else "0"
+    seconds, units = time.total_seconds(), {"D": 86_400, "h": 3600, "min": 60, "s": 1}
+    unit = next((name for name, size in units.items() if not seconds % size), "s")
+    return f"{seconds / units[unit]:.10g}{unit}" if seconds else "0"

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
+from ..forecasting.windows import Origins
 
 #: A value is stray if it lies this many times the range of the others outside them.
 STRAY = 3
@@ -16,6 +17,8 @@ TOO_GOOD = 0.02
 #: A shift fits clearly better if it leaves under this share of the squared error, and gains
 #: that many standard errors.
 SHIFTED, SURE = 0.7, 4
+#: Fewer forecasts than this prove nothing.
+FEW = 10
 
 
 def without_strays(frame: pd.DataFrame, known: int) -> pd.DataFrame:
@@ -50,26 +53,26 @@ def _warn_strays(strays: pd.Series, outcome: str) -> None:
     )
 
 
-def too_good(series: Array, steps: Array, leads: Array, forecasts: Array) -> tuple[int, int] | None:
+def too_good(series: Array, steps: Origins, leads: Origins, said: Array) -> tuple[int, int] | None:
     """The first lead and series at which forecasts of these steps match the truth, in any units.
 
-    Steps at which the series stands still say nothing, and are left out.
+    Steps at which the series stands still say nothing. Rare leads are judged together.
     """
+    _, which, sizes = np.unique(leads, return_inverse=True, return_counts=True)
+    rare = sizes[which] < 2 * FEW
+    leads = np.where(rare, leads[rare].min(initial=leads.max(initial=0)), leads)
     for column, values in enumerate(series.T):
         bends = np.abs(np.diff(values, 2))
         limit = TOO_GOOD * np.nansum(bends) / max(np.isfinite(bends).sum(), 1) / 2
         moved = np.abs(np.diff(values, prepend=np.nan))[steps] > 0
-        rows = pd.DataFrame({"truth": values[steps], "said": forecasts[:, column]})[moved]
-        groups = rows.groupby(leads[moved])
-        centred = rows - groups.transform("mean")
-        sums = centred.mul(centred["said"], axis=0).groupby(leads[moved]).transform("sum")
-        errors = rows["truth"] - rows["said"]
-        rescaled = centred["truth"] - centred["said"] * sums["truth"] / sums["said"]
-        least = (
-            pd.concat([errors, rescaled], axis=1).abs().groupby(leads[moved]).median().min(axis=1)
-        )
-        if len(found := least.index[(least <= limit) & (groups.size() >= 10)]):
-            return int(found[0]), column
+        rows = pd.DataFrame({"truth": values[steps], "said": said[:, column]}, leads)[moved]
+        groups = rows.groupby(level=0)
+        scores = (rows - groups.transform("mean")) / groups.transform("std")
+        rescaled = (scores["truth"] - scores["said"]) * groups["truth"].transform("std")
+        errors = rows.assign(truth=rows["truth"] - rows["said"], said=rescaled).abs()
+        good = (errors.groupby(level=0).median().min(axis=1) <= limit) & (groups.size() >= FEW)
+        if good.any():
+            return int(good.idxmax()), column
     return None
 
 
@@ -89,7 +92,7 @@ def shifted(truth: Array, forecasts: Array) -> tuple[int, int, int] | None:
         gain, size = own - other, own.count(axis=0)
         ratio = (other.mean(axis=0) / own.mean(axis=0)).filled(1)
         sure = (gain.mean(axis=0) * np.sqrt(size) > SURE * gain.std(axis=0)).filled(False)
-        ratio = np.where((size >= 10) & (sure | (ratio < 0.1)), ratio, 1)
+        ratio = np.where((size >= FEW) & (sure | (ratio < 0.1)), ratio, 1)
         if ratio.min() < best:
             step, column = np.argwhere(ratio == (best := ratio.min()))[0]
             found = int(step), int(column), shift

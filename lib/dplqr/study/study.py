@@ -282,7 +282,10 @@ class Study:
         if regrets[rival].mean() >= 0.999 * regrets["free"].mean():  # a tie
             rival = "free"
         gain, low, high = self.interval(regrets[rival] - regrets["plan"])
-        sure = min(low, self.interval(regrets["free"] - regrets["plan"])[1])
+        # A few large gains widen an interval. Capping them can only lower the mean that it bounds.
+        saved = regrets["free"] - regrets["plan"]
+        capped = np.minimum(saved, regrets["free"].mean())
+        sure = min(low, max(self.interval(saved)[1], self.interval(capped)[1]))
         cost = (price or 0) * budget
         return {
             "worthwhile": budget > 0 and bool(sure > max(cost, MARGIN * regrets[rival].mean())),

@@ -11,7 +11,7 @@ import pandas as pd
 from .. import _checks as check
 from .._checks import Array
 from ..forecasting.frames import chosen, numbers, plain, zoned
-from ..forecasting.names import subject
+from ..forecasting.names import FORECAST, subject, words
 from ..forecasting.networks import ARCHITECTURES, NetworkForecaster
 from ..forecasting.regression import Forecaster, LinearForecaster
 from ..forecasting.windows import Origins, Scaling, futures, pasts
@@ -69,22 +69,30 @@ def released(
 
 
 def _matched(name: str, table: pd.DataFrame, series: list[str]) -> pd.DataFrame:
-    """A vendor's columns for the series: those of their names, or else those about them."""
-    folded = [x.casefold() for x in table.columns]
-    for wanted in (x for x in series if x.casefold() not in folded):
-        about = [x for x in table.columns if subject(x) == subject(wanted) and x not in series]
-        if len(found := list(table.columns) if len(series) == len(folded) == 1 else about) == 1:
-            warnings.warn(f"{name}: took {found[0]!r} as forecasts of {wanted!r}", stacklevel=2)
-            table = table.rename(columns={found[0]: wanted})
-    advice = (
-        "set columns to the one that forecasts it"
-        if len(series) == 1
-        else (
-            "give them the series' names, choose one model's rows with where, or keep only the series "
-            "that it has with columns in [series]"
+    """A vendor's column for each series: one named as its forecast, or as it is, or about it."""
+    alone, folded = len(series) == 1, [x.casefold() for x in series]
+    spare = [x for x in table.columns if x.casefold() not in folded]
+    for wanted in series:
+        about = [x for x in spare if subject(x) == subject(wanted) or (alone and not subject(x))]
+        own = [x for x in table.columns if x.casefold() == wanted.casefold()]
+        found = (
+            [x for x in about if FORECAST.search(words(x))]
+            or own
+            or about
+            or (spare if alone else [])
         )
+        if found and found is not own:
+            table = table.drop(columns=own)
+            if len(found) == 1:
+                warnings.warn(f"{name}: took {found[0]!r} as forecasts of {wanted!r}", stacklevel=2)
+                table = table.rename(columns={found[0]: wanted})
+    advice = (
+        "; set columns to the one that forecasts it"
+        if alone
+        else "; give them the series' names, choose one model's rows with where, or keep only the "
+        "series that it has with columns in [series]"
     )
-    return chosen(name, table, series, f"; {advice}")
+    return chosen(name, table, series, advice)
 
 
 class Offers:
@@ -105,8 +113,8 @@ class Offers:
         offers = pd.DataFrame({key: plain(x, zone).as_unit("us") for key, x in stamps.items()})
         if any((x.tz is None) != (zone is None) for x in stamps.values()):
             raise ValueError(
-                f"only one of {name} and the series gives UTC offsets; add them to the other. In a "
-                "scenario, set timezone for that file, or set utc = true at the top if it is in UTC"
+                f"only one of {name} and the series gives UTC offsets; add them to the other. In "
+                "a scenario, set timezone for it, or set utc = true at the top if it is in UTC"
             )
         if offers.duplicated().any():
             issued, target = offers[offers.duplicated()].iloc[0]
@@ -140,7 +148,10 @@ class Offers:
                 f"{self._offers['target'][inside & (steps < 0)].iloc[0]}, which are not used; "
                 "to merge them, set step as for the series"
             )
-        leads = steps - self._stamps.searchsorted(pd.DatetimeIndex(self._offers["issued"]))
+        ahead = (self._offers["target"] - self._offers["issued"]).to_numpy()
+        leads = np.where(
+            ahead < np.timedelta64(0), -1, ahead / np.diff(self._stamps).mean() + 0.1
+        ).astype(int)
         rows = np.flatnonzero((steps >= 0) & (leads >= 0))
         rows = np.random.default_rng(0).permutation(rows)[: GUARD_NUMBERS // series.shape[1]]
         values = self._values[self._offers["row"].to_numpy()[rows]]
@@ -185,8 +196,8 @@ class Offers:
             )
         if not (on_grid := inside.isin(self._stamps)).any():
             return (
-                f"its target times, such as {inside[~on_grid].iloc[0]}, are not the series' stamps; "
-                "check timezone, or set the same step for both files"
+                f"its target times, such as {inside[~on_grid].iloc[0]}, are not the series' "
+                "stamps; check timezone, or set the same step for both files"
             )
         return (
             f"a window needs forecasts for all {self._horizon} steps, issued by its first step; "

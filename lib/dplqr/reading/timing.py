@@ -1,0 +1,50 @@
+"""Work out from when each forecast could be used, so that none knows the future."""
+
+import numpy as np
+import pandas as pd
+
+from ..forecasting.steps import DAY, spacing
+from .messages import SeriesError, count, first, no_effect
+from .settings import Settings
+from .stamps import Stamps
+
+
+def with_time_of_day(
+    issued: Stamps, target: Stamps, cells: pd.DataFrame, settings: Settings, notes: list[str]
+) -> Stamps:
+    """Give issue dates their time of day, or say that midnight is a guess."""
+    dates = issued.local.is_normalized
+    if settings.issued_at:
+        if not dates:
+            raise no_effect("issued_at", "the issue times are not plain dates")
+        return issued._replace(local=issued.local + pd.Timedelta(f"{settings.issued_at}:00"))
+    column = cells.iloc[:, 0]
+    written = cells.shape[1] > 1 or (settings.separator and ":" in column.iloc[0])
+    if dates and not written and not target.local.is_normalized:
+        notes.append(
+            f"{first(column)} has no time of day and is read as midnight, which lets the future "
+            "leak if the forecast came later; set issued_at to its time, or to '24:00'"
+        )
+    return issued
+
+
+def check_order(
+    issued: pd.DatetimeIndex, target: pd.DatetimeIndex, cells: pd.DataFrame, notes: list[str]
+) -> None:
+    """Report issue times after their targets; `cells` has a column of each."""
+    if (late := issued > target).any():
+        problem = (
+            f"{cells.columns[0]!r} comes after {cells.columns[1]!r} in "
+            f"{count(late.sum(), 'row')}, first on line {cells.index[late][0]}"
+        )
+        if not (issued < target).any():
+            raise SeriesError(f"{problem}; set issued and target to the right columns")
+        notes.append(f"{problem}; kept as written")
+
+
+def next_step(cutoffs: pd.DatetimeIndex, targets: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """A step after each cutoff, or the next target if a cutoff lies between two steps."""
+    grid = targets.unique().sort_values()
+    stepped = cutoffs + (spacing(grid, None, [])[2] if len(grid) > 1 else DAY)
+    following = grid[np.minimum(grid.searchsorted(cutoffs, "right"), len(grid) - 1)]
+    return following.where((following > cutoffs) & (following < stepped), stepped)
