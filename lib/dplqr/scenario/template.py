@@ -33,8 +33,10 @@ delay = 0           # how many steps late the controller sees this series
 horizon = {horizon}         # steps in a forecast; every source must reach this far
 
 [split]
-calibration = {calibration}   # the sources' errors are measured from this time, or on this share
-test = {test}   # the plan is tested from this time, or on this share
+# The sources' errors are measured from this time on, or on this last share before the test.
+calibration = {calibration}
+# The plan is tested from this time on, or on this last share of the series.
+test = {test}
 {sources}"""
 SOURCE = """
 [[sources]]
@@ -64,7 +66,9 @@ def init(arguments: Sequence[str], out: Path) -> str:
         ]
         values = {"horizon": horizon, "calibration": calibration, "test": test}
         text = TEMPLATE.format(series=series, sources="".join(sources), **values)
-        return text, checked_scenario(tomllib.loads(text), Path(os.path.realpath(out)))
+        return text, checked_scenario(
+            tomllib.loads(text), out if out.parent.is_dir() else out.resolve()
+        )
 
     while True:
         try:
@@ -115,9 +119,9 @@ def _tables(arguments: Sequence[str], folder: Path) -> list[tuple[str, str]]:
         path = Path(os.path.realpath(os.path.expanduser(argument)))
         name = " ".join(path.name.split(".")[0].strip("*").split()) or path.parent.name
         name += f" {len(tables)}" * any(name == other for other, _ in tables[1:])
-        tables.append(
-            (name, f"file = {_toml(Path(os.path.relpath(path, folder.resolve())).as_posix())}")
-        )
+        near = path.is_relative_to(folder.resolve().parent) and len(folder.resolve().parts) > 2
+        shown = Path(os.path.relpath(path, folder.resolve())) if near else path
+        tables.append((name, f"file = {_toml(shown.as_posix())}"))
     return tables
 
 
