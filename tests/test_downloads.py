@@ -12,11 +12,14 @@ CONTENT = b"hour,count\n" * 1000
 
 @pytest.fixture
 def server(monkeypatch, tmp_path):
-    """A loopback server for "file.csv", whose ``reply`` is (status, body, claimed length)."""
+    """A loopback server for "file.csv", whose ``reply`` is (status, body, claimed length).
+
+    Any replies in ``before`` come first.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            status, body, length = served.reply
+            status, body, length = served.before.pop(0) if served.before else served.reply
             served.requests += 1
             self.send_response(status)
             self.send_header("Content-Length", str(length))
@@ -28,6 +31,8 @@ def server(monkeypatch, tmp_path):
 
     with HTTPServer(("127.0.0.1", 0), Handler) as served:
         served.reply, served.requests = (200, CONTENT, len(CONTENT)), 0
+        served.before = []
+        monkeypatch.setattr(downloads, "PAUSES", (0, 0))
         entry = f"http://127.0.0.1:{served.server_port}/x", hashlib.sha256(CONTENT).hexdigest()
         monkeypatch.setattr(downloads, "FILES", {"file.csv": entry})
         monkeypatch.setenv("DPLQR_CACHE", str(tmp_path / "cache"))
@@ -55,6 +60,28 @@ def test_a_broken_download_leaves_nothing_and_says_what_to_do(server, tmp_path, 
         downloads.fetch("file.csv")
     assert str(tmp_path / "cache" / "file.csv") in str(error.value)
     assert not list((tmp_path / "cache").iterdir())
+
+
+@pytest.mark.parametrize("failure", [(200, CONTENT[:99], len(CONTENT)), (503, b"", 0)])
+def test_a_dropped_download_is_tried_again(server, failure):
+    server.before = [failure] * 2
+    assert downloads.fetch("file.csv").read_bytes() == CONTENT and server.requests == 3
+
+
+@pytest.mark.parametrize(("status", "text", "tries"), [(404, "Not Found", 1), (502, "Bad", 3)])
+def test_the_status_is_named(server, status, text, tries):
+    server.reply = status, b"", 0
+    with pytest.raises(DataUnavailable, match=f"HTTP {status} {text}"):
+        downloads.fetch("file.csv")
+    assert server.requests == tries
+
+
+@pytest.mark.parametrize("shown", [0, 1])
+def test_progress(server, monkeypatch, capsys, shown):
+    monkeypatch.setenv("DPLQR_PROGRESS", str(shown))
+    downloads.fetch("file.csv")
+    printed = capsys.readouterr()
+    assert ("downloading file.csv" in printed.err) == shown and not printed.out
 
 
 def test_offline_makes_no_request(server, monkeypatch):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from dplqr.reading import SeriesError, SeriesWarning, read_forecasts
+from readers import from_text, noted
 
 ISSUED = pd.date_range("2024-01-12 22:00", periods=3, freq="h", unit="us").repeat(2)
 TARGET = ISSUED + pd.to_timedelta([0, 1] * 3, unit="h")
@@ -23,7 +24,7 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "names", [("issued", "target"), ("RunTime", "valid_time"), ("cutoff", "ds"), ("p", "q")]
+    "names", [("issued", "target"), ("RunTime", "valid_time"), ("origin", "ds"), ("p", "q")]
 )
 @pytest.mark.parametrize("order", [[0, 1, 2, 3], [2, 1, 0, 3]])
 def test_time_columns_are_found_by_name_or_order(read, names, order):
@@ -71,3 +72,108 @@ def test_time_columns_that_cannot_be_told_apart(read):
         read(FLAT, issued="target", target="issued")
     with pytest.warns(SeriesWarning, match="kept as written"):
         assert len(read(crossing, issued="p")) == 6
+
+
+@pytest.mark.parametrize("step", ["15min", "h", "D", "B", "W-SUN", "MS", "ME"])
+@pytest.mark.parametrize(("name", "options"), [("cutoff", {}), ("origin", {"cutoff": "origin"})])
+def test_a_forecast_starts_a_step_after_its_cutoff(tmp_path, step, name, options):
+    stamps, seen = pd.date_range("2024-01-01", periods=12, freq=step), np.arange(8).repeat(3)
+    table = pd.DataFrame({"ds": stamps[seen + [1, 2, 3] * 8], name: stamps[seen], "ETS": 1.0})
+    frame, notes = from_text(tmp_path, table.to_csv(), read_forecasts, **options)
+    assert list(frame.index) == list(zip(stamps[seen + 1], table["ds"], strict=True))
+    assert "last stamp seen" in notes
+
+
+def test_a_cutoff_is_labelled_as_the_targets_are(tmp_path):
+    text = (
+        "ds,yhat,cutoff\n2024-01-12 11:00,1,2024-01-12 10:00\n2024-01-12 12:00,2,2024-01-12 10:00"
+    )
+    frame, _ = from_text(tmp_path, text, read_forecasts, hour_ending=True)
+    assert frame.index[0] == (pd.Timestamp("2024-01-12 10:00"),) * 2
+
+
+def test_a_cutoff_between_two_steps(tmp_path):
+    text = "ds,yhat,cutoff\n2024-01-03,1,2024-01-02 12:00\n2024-01-04,2,2024-01-02 12:00"
+    assert (
+        from_text(tmp_path, text, read_forecasts)[0].index[0] == (pd.Timestamp("2024-01-03"),) * 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "issued"),
+    [
+        ("issued", "2024-01-12 10:00", "10:00"),
+        ("issue date,issue time", "2024-01-12,10:00", "10:00"),
+        ("issue date,issue hour", "2024-01-12,10", "10:00"),
+    ],
+)
+@pytest.mark.parametrize(("target", "form"), [("target", " {}:00"), ("target,hour", ",{}")])
+def test_hour_ending_moves_only_the_targets(tmp_path, header, cells, issued, target, form):
+    rows = [f"{cells},2024-01-12{form.format(hour)},1" for hour in (11, 12)]
+    text = "\n".join([f"{header},{target},x", *rows])
+    frame, _ = from_text(tmp_path, text, read_forecasts, hour_ending=True)
+    assert frame.index[1] == (
+        pd.Timestamp(f"2024-01-12 {issued}"),
+        pd.Timestamp("2024-01-12 11:00"),
+    )
+
+
+@pytest.mark.parametrize(("at", "hours"), [(None, 0), ("10:30", 10.5), ("24:00", 24)])
+def test_an_issue_date_without_a_time(tmp_path, at, hours):
+    text = "issued,target,x\n2024-01-12,2024-01-13 01:00,1"
+    frame, notes = from_text(tmp_path, text, read_forecasts, issued_at=at)
+    assert frame.index[0][0] == pd.Timestamp("2024-01-12") + pd.Timedelta(hours=hours)
+    assert ("set issued_at" in notes) == (at is None)
+
+
+def test_a_coarsened_step_is_known_when_its_last_part_is(tmp_path):
+    table = pd.DataFrame({"x": range(8)}, pd.date_range("2024-01-13", periods=8, freq="15min"))
+    frame, _ = from_text(tmp_path, table.to_csv(), read_forecasts, lead="1D", step="1h")
+    assert frame["x"].to_dict() == {
+        (pd.Timestamp(f"2024-01-12 {k}:45"), pd.Timestamp(f"2024-01-13 {k}:00")): 1.5 + 4 * k
+        for k in (0, 1)
+    }
+
+
+@pytest.mark.parametrize(
+    ("time", "names", "kept"),
+    [
+        ("cutoff", "yhat,yhat_lower,yhat_upper,y", "yhat"),
+        ("cutoff", "y,AutoETS,AutoETS-lo-90,AutoETS-hi-90", "AutoETS"),
+        ("cutoff", "y,AutoETS,Naive", "AutoETS,Naive"),
+        ("cutoff", "y", "y"),
+        ("issued", "x,y", "x,y"),
+        ("issued", "Day-ahead Total Load Forecast [MW],Actual Total Load [MW]", None),
+        ("issued", "north_forecast,north,south_forecast,south", "north_forecast,south_forecast"),
+        ("issued", "load,load_actual", "load"),
+        ("issued", "load,observed", "load"),
+        ("issued", "p10,p50,p90", "p50"),
+        ("issued", "0.1,0.5,0.9", "0.5"),
+        ("issued", "a_q10,a_q50,a_q90,b_q10,b_q50,b_q90", "a_q50,b_q50"),
+        ("issued", "forecast,lower,upper", "forecast"),
+        ("issued", "lower,upper,p1,p2,p3", "lower,upper,p1,p2,p3"),
+    ],
+)
+def test_the_forecast_is_told_from_what_stands_beside_it(tmp_path, time, names, kept):
+    names, kept = names.split(","), (kept or names.split(",")[0]).split(",")
+    table = pd.DataFrame(np.arange(6.0 * len(names)).reshape(6, -1), INDEX, names)
+    text = table.to_csv(index_label=[time, "ds"])
+    frame, notes = from_text(tmp_path, text, read_forecasts)
+    assert frame.to_dict("list") == table[kept].to_dict("list")
+    assert all(repr(name) in notes for name in names if name not in kept)
+    assert list(from_text(tmp_path, text, read_forecasts, columns=names)[0]) == names
+
+
+@pytest.mark.parametrize("ids", [["H1"], [7], ["H1", "H2"], [7, 8]])
+def test_a_backtest_of_several_models_and_series(ids):
+    parts = [
+        pd.DataFrame({"unique_id": x, "ds": TARGET, "cutoff": ISSUED - pd.Timedelta("1h")}).assign(
+            y=0.5, ETS=k + np.arange(6.0), Naive=9.5
+        )
+        for k, x in enumerate(ids)
+    ]
+    expected = np.add.outer(range(6), range(len(ids)))
+    one, _ = noted(read_forecasts, pd.concat(parts).drop(columns="Naive"))
+    chosen, _ = noted(read_forecasts, pd.concat(parts), value="ETS")
+    for frame in (one, chosen):
+        assert frame.index.equals(INDEX) and (frame == expected).all(axis=None)

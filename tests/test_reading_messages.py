@@ -1,6 +1,5 @@
 """read_series reports what it changes, and refuses in one line what it cannot settle."""
 
-import gzip
 import warnings
 import zipfile
 
@@ -113,7 +112,7 @@ def test_the_named_setting_settles_the_doubt(read, content, setting, choice, las
     [
         ("", "empty"),
         ("date,x\n", "only one row"),
-        (gzip.compress(CLEAN.encode(), mtime=0), "not text or an XLSX"),
+        (b"%PDF-1.7", "not text or an XLSX"),
         (b"PK\x03\x04 cut short", "not a readable XLSX"),
         ("date,é\n2024-01-01,1\n".encode() + b"\xff", "line 3 is not UTF-8"),
         (CLEAN + "2024-01-04,1O", "'1O' (line 5, column 'x') is not a number"),

@@ -139,7 +139,8 @@ def test_a_forecast_issued_late_is_late_in_any_zone(zone, step):
     with pytest.raises(ValueError, match="issued by its first step"):
         study_of(series, table.assign(issued=late), horizon=1)
     in_time = midnight if step == "h" else midnight - pd.Timedelta("3h")
-    assert len(study_of(series, table.assign(issued=in_time), horizon=1).stamps) == 270
+    with pytest.warns(UserWarning, match="too well"):
+        assert len(study_of(series, table.assign(issued=in_time), horizon=1).stamps) == 270
 
 
 def test_a_delay_does_not_widen_a_gap():

@@ -158,7 +158,8 @@ def test_a_study_falls_back_when_the_sender_goes_bad():
     def forecast(values, _, target):
         return np.where(target[:, None] < 2800, values[target], rng.normal(50, 5, (len(target), 2)))
 
-    study = study_of(series, offers(series, 3, forecast))
+    with pytest.warns(UserWarning, match="too well"):
+        study = study_of(series, offers(series, 3, forecast))
     sources, late = symbols([dplqr.Source(12, 1, 0)]), slice(600, None)
     fixed, refitted = (study.trials([0], sources=sources, refit=x)[0].regret for x in (False, True))
     assert refitted[late].mean() < 1.1 * study.free["free"][late].mean() < 0.7 * fixed[late].mean()

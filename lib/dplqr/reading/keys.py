@@ -53,7 +53,8 @@ def _find_key(cells: pd.DataFrame, index: pd.Index, settings: Settings) -> list[
         numeric = all(shares.get(name, 0) >= 0.5 for name in names)
         if not shared or size > (most if numeric else 0.75 * len(cells)):
             return False
-        return bool(pd.Index(stamps * size + codes).duplicated().sum() <= repeats / 4)
+        left = pd.Index(stamps * size + codes).duplicated().sum()
+        return bool(left <= repeats / (2 if len(names) == 1 and KEY.search(words(names[0])) else 4))
 
     def takes_turns(name: str) -> bool:
         """Whether series that `step` would merge follow each other, on stamps of their own."""

@@ -65,6 +65,8 @@ def parse_stamps(
                 raise no_effect("hour_ending", f"{first(column)} is not the end of an hour")
         stamps.append(Stamps(local - moved.as_unit("us"), offsets, moved))
     bare = np.isnan(np.concatenate([stamp.offsets for stamp in stamps]))
+    if settings.timezone and not (bare.any() or numbered):
+        raise no_effect("timezone", "every stamp has an offset")
     if bare.any() and not bare.all() and not settings.timezone:
         raise SeriesError(
             f"{first(dates[~bare])} has a UTC offset but {first(dates[bare])} has none; "
@@ -83,8 +85,8 @@ def on_one_clock(
     last = columns[-1].local
     daily = (last - last.normalize()).nunique() == 1 or pd.Timedelta(settings.step or 0) >= DAY
     if zone := settings.timezone:
-        if daily or all(np.isfinite(each.offsets).all() for each in columns):
-            raise no_effect("timezone", "days keep their dates" if daily else "there are offsets")
+        if daily:
+            raise no_effect("timezone", "daily stamps keep their local dates")
         rows = pd.DataFrame(dict(enumerate([series, *(each.local for each in columns)])))
         earlier = ~rows.duplicated(keep="first" if last[0] <= last[-1] else "last").to_numpy()
         columns = [each._replace(offsets=each.offsets.copy()) for each in columns]

@@ -26,7 +26,7 @@ budget = 3          # the total to pay the sources, in the units of their curves
 
 [series]
 {series}
-delay = 0           # how many steps late the controller sees this series
+# delay = 0         # how many steps late the controller sees this series
 # bounds = [0, 100] # scaled to 0 and 1; by default, the range before the test
 
 [system]            # a queue for each series, unless you set A, B, C, Q and R
@@ -66,9 +66,7 @@ def init(arguments: Sequence[str], out: Path) -> str:
         ]
         values = {"horizon": horizon, "calibration": calibration, "test": test}
         text = TEMPLATE.format(series=series, sources="".join(sources), **values)
-        return text, checked_scenario(
-            tomllib.loads(text), out if out.parent.is_dir() else out.resolve()
-        )
+        return text, checked_scenario(tomllib.loads(text), out)
 
     while True:
         try:
@@ -119,7 +117,7 @@ def _tables(arguments: Sequence[str], folder: Path) -> list[tuple[str, str]]:
         path = Path(os.path.realpath(os.path.expanduser(argument)))
         name = " ".join(path.name.split(".")[0].strip("*").split()) or path.parent.name
         name += f" {len(tables)}" * any(name == other for other, _ in tables[1:])
-        near = path.is_relative_to(folder.resolve().parent) and len(folder.resolve().parts) > 2
+        near = folder.is_dir() and path.is_relative_to(folder.resolve().parent)
         shown = Path(os.path.relpath(path, folder.resolve())) if near else path
         tables.append((name, f"file = {_toml(shown.as_posix())}"))
     return tables

@@ -1,0 +1,73 @@
+"""The made-up inputs in faults/, each of a kind that real files have, give their right results."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from dplqr import SeriesError, read_forecasts, read_series
+from dplqr.cli import main
+from problems import ROOT
+from readers import noted
+
+FAULTS = ROOT / "tests/faults"
+
+
+@pytest.mark.parametrize(
+    ("folder", "weight", "note"),
+    [
+        ("actuals_as_forecast", 0, "dropped 'y' as actuals"),
+        ("cutoff", 0, "'cutoff' is the last stamp seen"),
+        ("hour_ending", 1, "read as midnight"),
+        ("sentinel", 1, "1 filler, first '-9999' (line 12"),
+        ("name_case", 1, "match the series too well"),
+    ],
+)
+def test_scenarios(capsys, folder, weight, note):
+    assert main(["run", str(FAULTS / folder / "scenario.toml"), "--json"]) == 0
+    printed = capsys.readouterr()
+    answer = json.loads(printed.out)
+    assert answer["sources"][0]["mean_weight"] == pytest.approx(weight, abs=0.01)
+    assert answer["verdict"]["worthwhile"] == bool(weight)
+    assert note in printed.err
+    assert ("too well" in printed.err) == bool(weight) and "shifted" not in printed.err
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "start", "step", "size", "last"),
+    [
+        ("weeks.csv", {}, "2024-01-01", "7D", 12, [62]),
+        ("quarters.csv", {}, "2018-01-01", "QS", 24, [57]),
+        ("formula_sheet.xlsx", {}, "2024-03-01", "h", 48, [48.5]),
+        ("uncalculated.xlsx", {"columns": "a"}, "2024-03-01", "h", 48, [48.5]),
+        ("zones_quarter_hourly.csv", {"step": "1h"}, "2024-01-15", "h", 3, [100, 900]),
+        ("hourly_rides.csv", {"step": "1D", "repeated": "sum"}, "2024-01-15", "D", 2, [48]),
+        ("hour_25.csv", {"dayfirst": False}, "2024-11-02", "h", 72, [424]),
+        ("zone_column.csv", {}, "2024-11-03 04:00", "h", 5, [50]),
+        ("series.zip", {}, "2024-01-01", "D", 3, [4]),
+        ("javascript_stamps.csv", {}, "2024-01-15", "h", 5, [5]),
+    ],
+)
+def test_series(name, options, start, step, size, last):
+    frame, _ = noted(read_series, FAULTS / name, **options)
+    assert list(frame.index) == list(pd.date_range(start, periods=size, freq=step))
+    assert list(frame.iloc[-1]) == last
+
+
+def test_hour_25_stays_in_its_day():
+    frame, notes = noted(read_series, FAULTS / "hour_25.csv", dayfirst=False)
+    assert list(frame["load"]["2024-11-03 23:00":"2024-11-04 00:00"]) == [325, 401]
+    assert "clock change" in notes
+
+
+def test_formulas_that_were_never_calculated():
+    with pytest.raises(SeriesError, match="open the workbook in a spreadsheet program and save"):
+        read_series(FAULTS / "uncalculated.xlsx")
+
+
+def test_forecasts():
+    frame, notes = noted(read_forecasts, FAULTS / "quantiles.csv")
+    assert frame.to_dict("list") == {"value": [10] * 3} and "'quantile' is 0.5" in notes
+    frame, _ = noted(read_forecasts, FAULTS / "no_issue_time.csv", lead="1D")
+    assert frame.to_dict("list") == {"day-ahead forecast": list(range(50, 56))}
+    assert frame.index[0] == (pd.Timestamp("2024-01-14"), pd.Timestamp("2024-01-15"))

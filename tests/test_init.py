@@ -1,0 +1,107 @@
+"""``dplqr init`` writes a scenario that runs, and both commands say how they read each file."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dplqr.cli import main
+from scenarios import offers, weekly_series
+
+SERIES = weekly_series(0, 900, width=1).rename(columns={"zone 0": "load"})
+TABLE = offers(
+    SERIES, 6, lambda y, _, t: y[t] + np.random.default_rng(1).normal(0, 0.3, (len(t), 1))
+)
+
+
+@pytest.fixture
+def call(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    SERIES.to_csv("load.csv")
+
+    def call(*arguments, status=0):
+        assert main(arguments) == status, capsys.readouterr().err
+        return capsys.readouterr()
+
+    return call
+
+
+def test_a_series_alone(call):
+    call("init", "load.csv")
+    text = Path("scenario.toml").read_text()
+    assert "curve is made up" in text
+    assert "Paying is not worthwhile" in call("run", "scenario.toml").out
+    assert "exists" in call("init", "load.csv", status=1).err
+    assert Path("scenario.toml").read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("change", "horizon"),
+    [
+        (lambda x: x, 4),
+        (lambda x: x[x["issued"] > "2024-02-01"], 4),
+        (lambda x: x[x["target"] - x["issued"] < "2h"], 2),
+        (lambda x: x[x["issued"].dt.hour % 6 == 0], 4),
+    ],
+)
+def test_the_split_and_horizon_fit_the_vendors(call, change, horizon):
+    Path("other").mkdir()
+    for name in ('a "b".csv', 'other/a "b".csv'):
+        change(TABLE).to_csv(name, index=False)
+    call("init", "load.csv", 'a "b".csv', 'other/a "b".csv', "--out", "other/first.toml")
+    scenario = tomllib.loads(Path("other/first.toml").read_text())
+    assert scenario["system"]["horizon"] == horizon and scenario["series"]["file"] == "../load.csv"
+    assert json.loads(call("run", "other/first.toml", "--json").out)["verdict"]["worthwhile"]
+
+
+def test_settings_follow_their_file(call):
+    TABLE.rename(columns={"load": "ETS"}).assign(Naive=50).to_csv("models.csv")
+    assert "set columns" in call("init", "load.csv", "models.csv", status=1).err
+    assert not Path("scenario.toml").exists()
+    call("init", "load.csv", "delay=2", "models.csv", "columns=ETS")
+    assert json.loads(call("run", "scenario.toml", "--json").out)["delay"] == 2
+
+
+def test_an_operators_file_with_its_day_ahead_column(call):
+    ahead = TABLE.groupby("target")["load"].first()
+    pd.DataFrame({"actual": SERIES["load"], "day-ahead": ahead}).to_csv("grid.csv")
+    assert "a guess" in call("init", "grid.csv", "columns=actual", "grid.csv").err
+    printed = call("run", "scenario.toml").out
+    assert "Paying is worthwhile" in printed
+    assert "series: 'day-ahead'" in printed and "lead times from 1D to 1D" in printed
+    assert "step 1h, from 2024-01-01 00:00:00 to 2024-02-07 11:00:00" in printed
+
+
+def test_the_studys_advice_works(call):
+    TABLE.to_csv("vendor.csv")
+    call("init", "load.csv", "vendor.csv")
+    scenario = Path("scenario.toml")
+    original = scenario.read_text()
+
+    def follow(advice, old, new):
+        found = re.search(advice, call("run", "scenario.toml", status=1).err)
+        scenario.write_text(re.sub(old, found.expand(new), original, flags=re.S))
+        assert json.loads(call("run", "scenario.toml", "--json").out)["verdict"]["gain"] > 0
+        scenario.write_text(original)
+
+    TABLE[TABLE["issued"] > "2024-02-01"].to_csv("vendor.csv")
+    follow(
+        r"as with (calibration = '.*') and (test = '.*')", r"calibration =.*?test = \S+", r"\1\n\2"
+    )
+    TABLE[TABLE["issued"] == TABLE["target"]].to_csv("vendor.csv")
+    follow("shorten the horizon", "horizon = 4", "horizon = 1")
+    TABLE.set_index(["issued", "target"]).tz_localize("CET", level=0).tz_localize(
+        "CET", level=1
+    ).to_csv("vendor.csv")
+    follow("set timezone", '"load.csv"', '"load.csv"\ntimezone = "CET"')
+
+
+def test_paths_under_the_home_folder(call, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    call("init", "~/load.csv", "--out=~/new")
+    call("run", "~/new/scenario.toml", "--out=~/results")
+    assert (tmp_path / "results/plan.json").exists()

@@ -1,0 +1,142 @@
+"""Weeks, quarters, interval ends, clock changes and coarsening, against pandas' own calendars."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from readers import from_text
+
+WEEKS = pd.date_range("2020-11-02", periods=14, freq="7D")  # 2020 has a week 53
+QUARTERS = pd.date_range("2021-07-01", periods=7, freq="QS")
+
+
+def written(header, stamps, spell):
+    spell = spell if callable(spell) else lambda t, form=spell: t.strftime(form)
+    return f"{header},x\n" + "".join(f"{spell(t)},{k}\n" for k, t in enumerate(stamps))
+
+
+def assert_counts_along(frame, stamps):
+    assert frame.iloc[:, 0].to_dict() == dict(zip(stamps, range(len(stamps)), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("header", "stamps", "spell"),
+    [
+        ("week", WEEKS, "%G%V"),
+        ("period", WEEKS, "%G%V"),
+        ("YearWeek", WEEKS[9:], "%G-%V"),
+        ("KW", WEEKS, "%V/%G"),
+        ("year,week", WEEKS, "%G,%V"),
+        ("week,year", WEEKS, "W%V,%G"),
+        ("week", WEEKS, "%Y-%m-%d"),
+        ("year,quarter", QUARTERS, lambda t: f"{t.year},{t.quarter}"),
+        ("year,period", QUARTERS, lambda t: f"{t.year},Q{t.quarter}"),
+        ("quarter", QUARTERS, lambda t: f"{t.year}{t.quarter}"),
+        ("quarter", QUARTERS, lambda t: f"{t.year}-{t.quarter:02}"),
+        ("quarter", QUARTERS, "%Y%m"),
+        ("year,period", pd.date_range("2023-11", periods=4, freq="MS"), "%Y,M%m"),
+    ],
+)
+def test_weeks_and_quarters(tmp_path, header, stamps, spell):
+    assert_counts_along(from_text(tmp_path, written(header, stamps, spell))[0], stamps)
+
+
+@pytest.mark.parametrize(("form", "step", "size"), [("Q{0.quarter}", "QS", 4), ("{:%b}", "MS", 12)])
+def test_a_column_for_each_part_of_the_year(tmp_path, form, step, size):
+    stamps = pd.date_range("2022", periods=2 * size, freq=step)
+    table = pd.DataFrame(np.arange(2 * size).reshape(2, -1), [2022, 2023])
+    text = table.to_csv(index_label="year", header=[form.format(t) for t in stamps[:size]])
+    assert_counts_along(from_text(tmp_path, text)[0], stamps)
+
+
+@pytest.mark.parametrize("step", ["1h", "30min", "5min"])
+@pytest.mark.parametrize(
+    ("header", "form", "options"),
+    [
+        ("Hour Ending", "%Y-%m-%d %H:%M", {}),
+        ("interval_end", "%Y-%m-%dT%H:%MZ", {}),
+        ("time", "%Y-%m-%d %H:%M", {"hour_ending": True}),
+        ("date,time", "%Y-%m-%d,%H:%M", {"hour_ending": True}),
+        ("date,time", "%Y%m%d,%H%M", {"hour_ending": True}),
+    ],
+)
+def test_stamps_that_end_their_interval(tmp_path, step, header, form, options):
+    ends = pd.date_range("2024-01-13 20:00", periods=60, freq=step)
+    text = written(header, ends, form)
+    assert_counts_along(from_text(tmp_path, text, **options)[0], ends - pd.Timedelta(step))
+    assert_counts_along(from_text(tmp_path, text, hour_ending=False)[0], ends)
+
+
+@pytest.mark.parametrize(
+    ("zone", "step", "day"),
+    [
+        ("America/New_York", "1h", "2024-03-10"),
+        ("America/Chicago", "1h", "2023-11-05"),
+        ("Europe/Madrid", "1h", "2024-03-31"),
+        ("Europe/Rome", "15min", "2024-10-27"),
+        ("Europe/London", "30min", "2024-03-31"),
+        ("Europe/London", "30min", "2024-10-27"),
+        ("Pacific/Auckland", "30min", "2024-09-29"),
+    ],
+)
+def test_days_of_23_or_25_hours(tmp_path, zone, step, day):
+    ends = pd.Timestamp(day) + pd.to_timedelta([-1, 2], "D")
+    times = pd.date_range(*ends, freq=step, tz=zone, inclusive="left")
+    exact = pd.Series(np.arange(len(times), dtype=float), times.tz_localize(None))
+    numbered = written(
+        "date,period", times, lambda t: f"{t:%F},{(t - t.normalize()) // pd.Timedelta(step) + 1}"
+    )
+    frame, notes = from_text(tmp_path, numbered, missing="keep")
+    assert frame["x"].dropna().to_dict() == exact.groupby(level=0).mean().to_dict()
+    assert "clock change" in notes
+    for text in (numbered, written("time", times, "%F %R")):
+        assert_counts_along(from_text(tmp_path, text, timezone=zone)[0], times.tz_convert(None))
+
+
+@pytest.mark.parametrize("order", ["zone", "time", "newest first"])
+@pytest.mark.parametrize("form", ["%Z", "%z", None])
+def test_a_repeated_hour_in_a_long_file(tmp_path, order, form):
+    times = pd.date_range("2024-11-03", periods=8, freq="30min", tz="America/Los_Angeles")
+    clean = pd.DataFrame({"EAST": np.arange(8.0), "WEST": 10 + np.arange(8.0)}, times)
+    long = clean.melt(var_name="zone", ignore_index=False)
+    if order != "zone":
+        long = long.sort_index(kind="stable", ascending=order == "time")
+    long = long.assign(tz=long.index.strftime(form)) if form else long
+    options = {} if form else {"timezone": "America/Los_Angeles"}
+    frame, _ = from_text(tmp_path, long.to_csv(date_format="%F %R"), **options)
+    assert frame.to_dict() == clean.tz_convert(None).to_dict() and frame.attrs["utc"]
+
+
+@pytest.mark.parametrize("jitter", [0, 20])
+@pytest.mark.parametrize("rule", ["mean", "sum", "last"])
+@pytest.mark.parametrize(
+    ("own", "step"), [("15min", "1h"), ("1h", "1D"), ("1h", "1h"), ("5min", "6h")]
+)
+def test_coarsening_agrees_with_resample(tmp_path, own, step, rule, jitter):
+    rng = np.random.default_rng(0)
+    stamps = pd.date_range("2024-01-13 06:00", periods=200, freq=own)
+    clean = pd.DataFrame(rng.integers(0, 50, (200, 2)) + [0.0, 900], stamps, ["a", "b"])
+    long = clean.melt(var_name="where", ignore_index=False)
+    long.index += pd.to_timedelta(rng.integers(-jitter, jitter + 1, 400), "s")
+    frame, _ = from_text(tmp_path, long.to_csv(), step=step, repeated=rule)
+    expected = clean.resample(step).agg(rule)
+    assert list(frame.index) == list(expected.index)
+    np.testing.assert_allclose(frame, expected)
+
+
+@pytest.mark.parametrize("size", [60, 3000])
+def test_events_are_counted_in_the_hour_that_they_fall_in(tmp_path, size):
+    seconds = np.sort(np.random.default_rng(0).integers(0, 200_000, size))
+    events = pd.Series(1, pd.Timestamp("2024-01-13") + pd.to_timedelta(seconds, "s"), name="n")
+    frame, _ = from_text(tmp_path, events.to_csv(), step="1h", repeated="sum", missing="keep")
+    assert frame["n"].fillna(0).to_dict() == events.resample("1h").sum().to_dict()
+
+
+def test_days_are_local_and_a_short_sum_is_reported(tmp_path):
+    hours = pd.Series(
+        1, pd.date_range("2024-01-13", periods=60, freq="h", tz="Asia/Tokyo"), name="n"
+    )
+    frame, notes = from_text(tmp_path, hours.to_csv(), step="1D", repeated="sum")
+    assert (
+        list(frame["n"]) == [24, 24, 12] and "1 sum of under 24 values, first 2024-01-15" in notes
+    )
