@@ -106,7 +106,7 @@ def parse_numbers(
 
 def markers(numbers: np.ndarray, series: np.ndarray) -> np.ndarray:
     """Which values are fillers such as -9999: all nines or vast, and far from their series."""
-    nines = np.isin(numbers, _NINES)
+    nines = pd.Series(numbers.ravel()).isin(_NINES).to_numpy().reshape(numbers.shape)
     odd = nines | (np.abs(numbers) >= 1e20)
     for own, column in {(series[row], column) for row, column in np.argwhere(odd)}:
         rows = series == own
