@@ -53,7 +53,7 @@ def test_releases_by_name_and_as_tables():
         named.T,
         [named["b"], named["a"]],
         np.reshape([a, b], (2, 3, 2)),
-        [tables[0][::-1], tables[1][["s", "n"]]],
+        [tables[0][::-1], tables[1]],
     ):
         np.testing.assert_allclose(PLAN.combine(releases, prior), expected)
     np.testing.assert_allclose(PLAN.combine([a, b], prior.reshape(3, 2)), expected)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._factors import blur, square_root, unit_diagonal
-from ._labels import in_order
+from ._labels import in_order, without_na
 
 Array = NDArray[np.float64]
 
@@ -126,7 +126,7 @@ def choice(name: str, value: Any, options: Collection[str]) -> None:
 def array(name: str, value: ArrayLike, shape: tuple[int | str, ...] | None = None) -> Array:
     """A finite float array. A string in ``shape`` names an axis of any positive length."""
     try:
-        result = np.asarray(value)
+        result = np.asarray(without_na(value))
         if result.dtype.kind not in "biufO":
             raise TypeError
         result = result.astype(float, copy=False)

@@ -1,7 +1,10 @@
-"""Lining up pandas objects by their labels, without importing pandas."""
+"""Lining up pandas objects by their labels. pandas is loaded only if it is already in use."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+_BY_POSITION = "or pass to_numpy() to go by position"
 
 
 def labelled(value: Any) -> bool:
@@ -9,84 +12,130 @@ def labelled(value: Any) -> bool:
     return hasattr(value, "iloc")
 
 
+def without_na(value: Any) -> Any:
+    """pandas' own missing values as NaN."""
+    if labelled(value) and value.isna().any(axis=None):
+        return value.astype(object).where(value.notna(), float("nan"))
+    return value
+
+
+def stamps(value: Any) -> Any:
+    """The times that label a value's rows, in any of their forms; None if there are none."""
+    return _times(value.index) if labelled(value) else None
+
+
 def in_order(name: str, value: Any) -> Any:
     """Refuse time stamps that do not rise, where the position of a row is its time."""
-    if labelled(value) and _timed(value.index) and not value.index.is_monotonic_increasing:
-        raise ValueError(f"{name} is not in the order of its time stamps; call sort_index on it")
+    if (times := stamps(value)) is not None and not times.is_monotonic_increasing:
+        raise ValueError(f"{name} is not in the order of time; call sort_index, {_BY_POSITION}")
     return value
 
 
 def by_time(value: Any) -> Any:
-    """The rows in the order of their time stamps, if they have any."""
-    return value.sort_index() if labelled(value) and _timed(value.index) else value
+    """The rows in the order of their time stamps, or of the consecutive numbers that they have."""
+    if (order := stamps(value)) is None and labelled(value) and value.index.dtype.kind == "i":
+        order = value.index if value.index.max() - value.index.min() == len(value) - 1 else None
+    return value if order is None else value.iloc[order.argsort()]
 
 
-def aligned(**values: Any) -> list[Any]:
-    """The values, with every pandas object among them, or in a list, in the first one's order.
+def aligned(sort: bool = False, /, **values: Any) -> list[Any]:
+    """The values, with each pandas object among them, or in a list, in the order of the first.
 
     Labels that have nothing in common, such as stamps and row numbers, leave an axis as it is.
+    ``sort`` puts the first in the order of time, if all the others have stamps to follow it by.
     """
-    like: Any = None
-
-    def align(name: str, value: Any) -> Any:
-        nonlocal like
-        if not labelled(value):
-            return value
-        if like is None:
-            # Plain arrays beside it can only be in the order of time.
-            like = name, value if value is next(iter(values.values())) else in_order(name, value)
-        for axis, (own, wanted) in enumerate(zip(value.axes, like[1].axes, strict=False)):
-            if value.shape == like[1].shape and not own.equals(wanted):
-                value = _reordered(name, value, axis, wanted, like[0])
-        return value
-
+    items: dict[str, Any] = {}
+    listed = {k: isinstance(x, list | tuple) and any(map(labelled, x)) for k, x in values.items()}
+    for name, x in values.items():
+        items |= {f"{name}[{i}]": item for i, item in enumerate(x)} if listed[name] else {name: x}
+    given = [name for name, x in items.items() if x is not None and not isinstance(x, int | float)]
+    tables = [name for name in given if labelled(items[name])]
+    if sort and tables and all(stamps(items[name]) is not None for name in given):
+        items[tables[0]] = by_time(items[tables[0]])
+    for k, name in enumerate(tables):
+        value = items[name]
+        for axis in range(value.ndim):
+            found = (_order(name, value, other, items[other], axis) for other in tables[:k])
+            if (order := next((x for x in found if x is not None), None)) is not None:
+                value = value.take(order, axis=axis)
+            elif axis == 0 and name != given[0]:
+                in_order(name, value)  # rows beside it that have no stamps are in order of time
+        items[name] = value
     return [
-        [align(f"{name}[{i}]", x) for i, x in enumerate(value)]
-        if isinstance(value, list | tuple) and any(map(labelled, value))
-        else align(name, value)
-        for name, value in values.items()
+        [items[f"{name}[{i}]"] for i in range(len(x))] if listed[name] else items[name]
+        for name, x in values.items()
     ]
 
 
 def by_name(name: str, values: Any, names: Sequence[str]) -> Any:
     """One item for each name: from a mapping, a table's rows or columns, or named Series."""
+    spelling = {key(x): x for key in (str.casefold, str) for x in names}
+
+    def known(label: Any) -> str | None:
+        return spelling.get(str(label), spelling.get(str(label).casefold()))
+
     if isinstance(values, Mapping):
         pairs = list(values.items())
     elif labelled(values):
-        across = values.ndim == 2 and not values.index.isin(names).any()
-        pairs = list((values if across else values.T).items())
+        across = values.ndim == 2 and not all(map(known, values.index))
+        pairs = list((values if across and any(map(known, values)) else values.T).items())
     elif isinstance(values, list | tuple):
-        pairs = [(getattr(x, "name", None) if labelled(x) else None, x) for x in values]
-        known = [(i, key) for i, (key, _) in enumerate(pairs) if key in names]
-        if all(names[i : i + 1] == [key] for i, key in known):
+        pairs = [(getattr(x, "name", None), x) for x in values]
+        if all(known(key) in (None, own) for (key, _), own in zip(pairs, names, strict=False)):
             return values
     else:
         return values
-    keys = [key for key, _ in pairs]
+    keys = [known(key) for key, _ in pairs]
     if keys == list(names):
         return [value for _, value in pairs]
     if len(keys) == len(names) == len(set(names)) and set(keys) == set(names):
-        return [dict(pairs)[key] for key in names]
-    if isinstance(values, Mapping) or set(keys) & set(names):
-        raise ValueError(
-            f"{name} has the labels {keys!r:.200}; give one for each of {names!r:.200}"
-        )
+        return [pairs[keys.index(key)][1] for key in names]
+    if isinstance(values, Mapping) or any(keys):
+        labels = [key for key, _ in pairs]
+        raise ValueError(f"{name} has the labels {labels!r:.200}; give one for each of {names}")
     return values
 
 
-def _reordered(name: str, value: Any, axis: int, wanted: Any, other: str) -> Any:
-    own = value.axes[axis]
+def _order(name: str, value: Any, other: str, like: Any, axis: int) -> Any:
+    """The positions that put an axis in another's order; None if their labels are unrelated."""
+    if axis >= like.ndim or value.shape[axis] != like.shape[axis]:
+        return None
+    own, wanted = value.axes[axis], like.axes[axis]
+    if own.equals(wanted):
+        return range(len(own))
+    numbered, timed = own.dtype.kind in "iu", _times(own) is not None and _times(wanted) is not None
+    own, wanted = (_times(x) if timed else x.to_flat_index().map(_folded) for x in (own, wanted))
     shared = own.isin(wanted)
     if shared.all() and own.is_unique and wanted.is_unique:
-        return value.reindex(wanted, axis=axis)
-    if (_timed(own) and _timed(wanted)) or (shared.any() and own.dtype.kind not in "iu"):
-        odd = f"has the label {own[~shared][0]}" if not shared.all() else "repeats a label"
-        raise ValueError(
-            f"{name} {odd}, unlike {other}; give both the same labels, or pass to_numpy() to go "
-            "by position"
-        )
-    return in_order(name, value) if axis == 0 else value
+        if (
+            axis == 0
+            and numbered
+            and list(value.index) == list(range(len(own))) != list(like.index)
+        ):
+            problem = f"only numbers its rows, and those of {other} are in another order"
+        else:
+            return own.get_indexer(wanted)
+    elif value.shape == like.shape and (timed or (shared.any() and not numbered)):
+        problem = "repeats a label" if shared.all() else f"has the label {own[~shared][0]}"
+        problem += f", unlike {other}, whose labels start at {wanted[0]}"
+    else:
+        return None
+    raise ValueError(f"{name} {problem}; give both the same labels, {_BY_POSITION}")
 
 
-def _timed(index: Any) -> bool:
-    return index.inferred_type in ("datetime64", "datetime", "date", "period")
+def _folded(label: Any) -> str:
+    return str(label).casefold()
+
+
+def _times(index: Any) -> Any:
+    import pandas as pd
+
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.dtype.kind in "mM":
+        return index
+    if index.nlevels == 1 and len(index) and re.match(r"\d{4}-\d\d-\d\d", str(index[0])):
+        zoned = bool(re.search(r":\d\d(Z|[+-][\d:]+)$", str(index[0])))
+        times = pd.to_datetime(index.map(str), format="ISO8601", errors="coerce", utc=zoned)
+        return None if times.hasnans else times
+    return None

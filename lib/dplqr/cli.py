@@ -56,7 +56,8 @@ def _parser() -> argparse.ArgumentParser:
 
     about = "write a commented scenario for a file of series and any files of vendors' forecasts"
     example = (
-        "A reader's setting goes after its file: dplqr init load.csv dayfirst=true a.csv lead=1D"
+        "A reader's setting goes after its file: dplqr init load.csv dayfirst=true a.csv lead=1D. "
+        """A list is written as in TOML: 'columns=["a", "b"]'"""
     )
     init = commands.add_parser("init", help=about, description=about, epilog=example)
     init.add_argument("series", metavar="SERIES")

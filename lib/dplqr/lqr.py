@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from . import _checks as check
 from ._checks import Array
 from ._factors import solve_with
+from ._labels import aligned, in_order
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class LQR:
             "horizon times the largest dimension", self.horizon * widest, check.MAX_ENTRIES
         )
         n = next((shape[0] for shape in shapes[:4] if shape), 1)
+        A, Q, B, C = aligned(A=A, Q=Q, B=B, C=C)
         self.A, self.B, self.C, Q = (
             _matrix(name, value, n) for name, value in zip("ABCQ", (A, B, C, Q), strict=True)
         )
@@ -115,7 +117,7 @@ class LQR:
             series: (L, p) what really happens. An action never depends on its own or later steps.
         """
         T, p = self.horizon, self.p
-        forecasts = check.array("forecasts", forecasts)
+        forecasts = check.array("forecasts", in_order("forecasts", forecasts))
         if forecasts.ndim < 3:
             fixed = check.steps("forecasts", forecasts, T, p)
             forecasts = np.stack([np.roll(fixed, -t, axis=0) for t in range(T)])

@@ -17,7 +17,7 @@ from .fusion.base import Fusion
 from .fusion.rules import describe, rebuild
 from .output.files import write_files
 from .output.plan_file import plan_bytes, read_plan
-from .privacy.exchange import Codes, Exchange, missing, recent, same_steps
+from .privacy.exchange import Codes, Exchange, missing, recent
 from .privacy.filters import CountFilter
 from .privacy.promises import promise, release_epsilon
 from .source import Curves, Source
@@ -182,9 +182,6 @@ class Plan:
         """
         releases, prior = self._exchange.lined_up(releases, prior)
         numbers, absent, known = self.read(releases), missing(releases), None
-        for i, sent in enumerate(releases if absent else []):
-            if not self._codes[i]:
-                same_steps(f"the release of {self.names[i]!r}", sent, prior)
         if prior is not None and self.prior_weights is not None:
             known = self._exchange.scaled("prior", prior)
             if not (absent and all(absent)):

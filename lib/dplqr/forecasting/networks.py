@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from .. import _checks as check
 from .._checks import Array
+from .._labels import in_order
 from ..errors import SolverError, import_extra
 from .regression import recent
 
@@ -47,7 +48,7 @@ class NetworkForecaster:
 
     def fit(self, past: ArrayLike, future: ArrayLike) -> Self:
         inputs = recent(past, self.window)
-        future = check.array("future", future, (len(inputs), "d"))
+        future = check.array("future", in_order("future", future), (len(inputs), "d"))
         check.count("the number of histories in past", len(inputs), least=2)
         self._width = inputs.shape[2]
         with _tsai() as tsai:

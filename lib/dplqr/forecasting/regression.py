@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._factors import factor_in_place, solve_with
+from .._labels import in_order
 
 
 class Forecaster(Protocol):
@@ -32,7 +33,7 @@ class LinearForecaster:
     def fit(self, past: ArrayLike, future: ArrayLike) -> Self:
         inputs = recent(past, self.window)
         check.within("window times series", inputs[0].size, check.MAX_ENTRIES)
-        future = check.array("future", future, (len(inputs), "d"))
+        future = check.array("future", in_order("future", future), (len(inputs), "d"))
         self._inputs, self._future = inputs.mean(axis=0), future.mean(axis=0)
         centred = (inputs - self._inputs).reshape(len(inputs), -1)
         self._coefficients = _least_squares(centred, future - self._future)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks as check
 from .._checks import Array
-from .._labels import in_order
+from .._labels import in_order, without_na
 
 Origins = NDArray[np.intp]
 
@@ -85,7 +85,9 @@ def _running_means(series: Array, period: int) -> Array:
 
 
 def _columns(series: ArrayLike) -> Array:
-    values: Array = np.ma.filled(np.ma.asarray(in_order("series", series), float), np.nan)
+    values: Array = np.ma.filled(
+        np.ma.asarray(without_na(in_order("series", series)), float), np.nan
+    )
     if values.ndim not in (1, 2) or not values.size:
         raise ValueError(f"series has shape {values.shape} but must have shape (L, p)")
     return values.reshape(len(values), -1)

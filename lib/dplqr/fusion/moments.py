@@ -166,7 +166,7 @@ def checked_cases(
     """The same with an optional prior, and small enough for the sources to be modelled jointly."""
     if len(shape := check.shape_of(forecasts)) == 3:
         check.jointly(shape[0], shape[2])
-    truth, forecasts, prior = aligned(**{"truth": truth, name: forecasts, "prior": prior})
+    truth, forecasts, prior = aligned(True, **{"truth": truth, name: forecasts, "prior": prior})
     truth, forecasts = checked_sample(truth, forecasts, name=name)
     return truth, forecasts, None if prior is None else check.sample("prior", prior, truth.shape)
 

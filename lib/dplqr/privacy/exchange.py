@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._labels import aligned, by_name, by_time
+from .._labels import aligned, by_name, by_time, in_order, labelled, stamps
 from ..source import Source
 from . import laplace
 from .counts import release_counts
@@ -60,11 +60,10 @@ def recent(counts: Any, before: "pd.DataFrame", ahead: "pd.DataFrame", position:
 
 def same_steps(name: str, table: Any, prior: Any) -> None:
     """Refuse a table whose time stamps are not those of the prior, if both have any."""
-    stamps: Any = getattr(table, "index", None)
-    wanted: Any = getattr(prior, "index", None)
-    if hasattr(stamps, "tz") and hasattr(wanted, "tz") and set(stamps) != set(wanted):
+    own, wanted = stamps(table), stamps(prior)
+    if own is not None and wanted is not None and set(own) != set(wanted):
         raise ValueError(
-            f"{name} is for {min(stamps)} to {max(stamps)}, but the forecast is for {min(wanted)} "
+            f"{name} is for {min(own)} to {max(own)}, but the forecast is for {min(wanted)} "
             f"to {max(wanted)}"
         )
 
@@ -111,27 +110,43 @@ class Exchange:
     def lined_up(self, releases: Any, prior: Any) -> tuple[Any, Any]:
         """Releases in the order of the sources, with their rows and columns in one order."""
         releases = by_name("releases", releases, self.names)
-        if not isinstance(releases, list | tuple):
+        if not isinstance(releases, list | tuple) or len(releases) != len(self.names):
             return releases, prior
-
-        def single(x: Any) -> Any:
-            return by_time(x) if self.is_table(x) or len(check.shape_of(x)) == 1 else x
-
-        if not (self.columns and any(map(self.is_table, releases))):  # else `scaled` does it
-            prior, releases = aligned(prior=single(prior), releases=[*map(single, releases)])
+        pairs = list(zip(self.names, releases, self.codes, strict=True))
+        timed = [x for x in (prior, *releases) if stamps(x) is not None]
+        for name, sent, code in pairs:
+            if timed and not code:
+                same_steps(f"the release of {name!r}", sent, timed[0])
+        releases = [x if code else self._single(x) for _, x, code in pairs]
+        tables = [x for x in (prior, *releases) if labelled(x) and self.is_table(x)]
+        if tables and self.columns:  # `scaled` finds their columns by name
+            return releases, prior
+        if len({tuple(x) for x in tables}) > len({frozenset(x) for x in tables}):
+            raise ValueError(
+                "releases and prior have their series in different orders, and this plan does not "
+                "know their names; put all in the order that it was fitted on"
+            )
+        prior, releases = aligned(prior=self._single(prior), releases=releases)
         return releases, prior
+
+    def _single(self, values: Any) -> Any:
+        """One forecast with its steps in order. N forecasts stay as they are."""
+        if self.columns and labelled(values) and values.ndim == 1 and values.index.nlevels == 2:
+            named = [set(self.columns) == set(map(str, x)) for x in values.index.levels]
+            values = values.unstack(named.index(True), sort=False) if any(named) else values
+        if self.is_table(values) or check.shape_of(values) == (self.entries,):
+            return by_time(values)
+        return values
 
     def scaled(self, name: str, values: Any) -> Array:
         """A (d,) forecast or (N, d) of them, scaled. A table of T steps is one forecast."""
-        d, columns, (low, span) = self.entries, self.columns or (), self.scale
-        if self.is_table(values):
-            if columns and hasattr(values, "columns"):
+        d, (low, span) = self.entries, self.scale
+        if self.is_table(values := self._single(values)):
+            if self.columns and labelled(values):
                 from ..forecasting.frames import chosen
 
-                values = chosen(name, values, columns).sort_index()
-            values = check.array(name, by_time(values)).ravel()
-        elif len(check.shape_of(values)) == 1:
-            values = by_time(values)
+                values = chosen(name, values, self.columns)
+            values = check.array(name, values).ravel()
         values = check.array(name, values)
         return (check.array(name, values, (d,) if values.ndim < 2 else ("N", d)) - low) / span
 
@@ -150,8 +165,9 @@ class Exchange:
         if source.mechanism == "counts":
             return release_counts(values, epsilon, source.per_person)
         same_steps("values", values, prior)
-        if not self.is_table(values) and len(check.shape_of(values)) == 2:
-            values, prior = aligned(values=values, prior=prior)
+        values = in_order("values", self._single(values))  # what is sent has no labels
+        if not (self.columns and self.is_table(values)):
+            values, prior = aligned(values=values, prior=self._single(prior))
         values, (low, span) = self.scaled("values", values), self.scale
         if (lower := check.array("lower", lower)).any() and self.bounds is not None:
             raise ValueError("lower is only for a plan that has no bounds of its own")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._labels import aligned
 from ..errors import import_extra
 from ..fusion.base import checked_psi
 
@@ -36,6 +37,7 @@ def release(
             default all entries get the same noise. An entry with no share is released as the
             middle of its bounds.
     """
+    forecast, bounds, shares = aligned(forecast=forecast, bounds=bounds, shares=shares)
     forecast = check.array("forecast", forecast)
     epsilon = check.number("epsilon", epsilon, above=0)
     lower, upper = checked_bounds(bounds, forecast.shape)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._labels import aligned
 
 
 def simulate_releases(forecasts: ArrayLike, variances: ArrayLike, seed: int = 0) -> Array:
@@ -19,7 +20,7 @@ def simulate_releases(forecasts: ArrayLike, variances: ArrayLike, seed: int = 0)
         variances: (n,) noise variances, such as ``plan.variances``.
         seed: selects the draws.
     """
-    forecasts = np.atleast_1d(check.array("forecasts", forecasts))
+    forecasts = np.atleast_1d(check.array("forecasts", aligned(forecasts=forecasts)[0]))
     variances = check.nonnegative("variances", variances, (len(forecasts),))
     streams = np.random.default_rng(check.seed(seed)).spawn(len(forecasts))
     return np.array(

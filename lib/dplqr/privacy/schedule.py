@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._factors import regress
-from .._labels import in_order
+from .._labels import aligned, in_order
 from ..forecasting.windows import futures
 from ..lqr import LQR
 from .laplace import Bounds, checked_bounds, noise_shares
@@ -104,6 +104,7 @@ def schedule_releases(
     span = T + max(window, periods[-1]) - 1
     check.within("(horizon + window) times series", span * p, check.MAX_ENTRIES)
     forecasts = check.array("forecasts", in_order("forecasts", forecasts), ("N", d))
+    series, prior = aligned(series=series, prior=prior)
     series = check.steps("series", series, len(forecasts) + T - 1, p)
     prior = check.steps("prior", prior, len(series), p)
     origins = np.arange(check.count("the steps of series", len(series), span + d + 1) - span + 1)

@@ -8,7 +8,8 @@ import pandas as pd
 from ..forecasting.names import words
 from ..forecasting.steps import DAY, own_step
 from .messages import SeriesError, count, first
-from .vocabulary import HOUR_ENDING, PERIOD, QUARTER, WEEK
+from .numbers import is_number
+from .vocabulary import HOUR_ENDING, QUARTER, WEEK
 
 #: Zones whose clock changes a file of numbered hours may follow, if it does not name its own.
 USUAL_ZONES = "America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland"
@@ -38,10 +39,12 @@ def says_ending(cells: pd.Series) -> bool:
 
 
 def interval(stamps: pd.DatetimeIndex, cells: pd.Series, notes: list[str]) -> pd.Timedelta:
-    """How long the intervals are that end at these stamps."""
-    length = own_step(stamps)
-    if length >= DAY or not PERIOD.search(words(str(cells.name))):
+    """How long the intervals are that end at these stamps; zero for days and longer ones."""
+    length, header = own_step(stamps), words(str(cells.name))
+    if re.search(r"\b(he\b|hour|hr)", header) or not HOUR_ENDING.search(header):
         length = min(length, pd.Timedelta(hours=1))
+    if length >= DAY:
+        return pd.Timedelta(0)
     notes.append(
         f"labelled each interval by its start, so {first(cells)} is {stamps[0] - length}; "
         "set hour_ending to false to keep the ends"
@@ -88,17 +91,24 @@ def offsets_of(times: pd.DatetimeIndex) -> np.ndarray:
     return (times.tz_localize(None) - times.tz_convert(None)).total_seconds().to_numpy()
 
 
-def zone_offsets(local: pd.DatetimeIndex, zone: str, earlier: np.ndarray) -> np.ndarray:
-    """The offsets of local stamps; `earlier` says which of a repeated hour's two is meant."""
+def zone_offsets(
+    local: pd.DatetimeIndex, zone: str, earlier: np.ndarray, cells: pd.DataFrame
+) -> np.ndarray:
+    """The offsets of local stamps; `earlier` says which of a repeated hour's two is meant.
+
+    A time that the clocks skip may have a row without numbers, which joins the hour after it.
+    """
     times = local.tz_localize(zone, ambiguous=earlier, nonexistent="NaT")
-    if times.hasnans:
-        skipped = local[times.isna()][0]
-        winter = f"{(skipped - 2 * DAY).tz_localize(zone):%z}"
-        raise SeriesError(
-            f"the clocks in {zone} skip {skipped}; if the file's clock never changes, set timezone "
-            f"to '{winter[:3]}:{winter[3:]}'"
-        )
-    return offsets_of(times)
+    offsets, skipped = offsets_of(times).copy(), times.isna()
+    offsets[skipped] = offsets_of((local[skipped] - 2 * DAY).tz_localize(zone))
+    for stamp, row in zip(local[skipped], cells[skipped].to_numpy(), strict=True):
+        if any(map(is_number, row)):
+            winter = f"{(stamp - 2 * DAY).tz_localize(zone):%z}"
+            raise SeriesError(
+                f"the clocks in {zone} skip {stamp}; blank its values, or if the file's clock "
+                f"never changes, set timezone to '{winter[:3]}:{winter[3:]}'"
+            )
+    return offsets
 
 
 def _midnights(days: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:

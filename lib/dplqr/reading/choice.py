@@ -12,9 +12,10 @@ from .roles import share
 from .settings import Settings, as_list
 from .vocabulary import LEAD, QUANTILE
 
-_BAND = re.compile(r"(.*?) ?\b(?:lower|upper|lo|hi|low|high|std|sd)(?: bound| ci)?(?: ?\d+)*")
+_BAND = re.compile(r"(.*?) ?\b(?:ci )?(?:lower|upper|lo|hi|low|high|std|sd)(?: bound)?(?: ?\d+)*")
 _LEVEL = re.compile(
-    r"(.*?)[-_ ]*(?:(?<![a-z])(?:q|p|quantile|percentile)[-_ ]?([\d.]+)|(0\.\d+)|([\d.]+) ?%)", re.I
+    r"(.*?)[-_ ]*(?:(?<![a-z])(?:q|p|quantile|percentile)[-_ ]?(\d*\.?\d+)|(0\.\d+)|(\d*\.?\d+) ?%)",
+    re.I,
 )
 
 
@@ -27,7 +28,7 @@ def forecast_columns(
     for name in (x for x in cells.columns if words(x) not in fixed):
         if QUANTILE.fullmatch(words(name)):
             cells = _median_rows(cells, name, notes)
-        elif LEAD.fullmatch(words(name)) and not settings.lead:
+        elif LEAD.fullmatch(words(name)) and not settings.lead and cells.shape[1] > len(times) + 1:
             notes.append(f"dropped {quote(name)}, as the two stamps give the lead time")
             cells = cells.drop(columns=name)
     if asked & set(map(words, cells.columns)):
@@ -63,12 +64,19 @@ def _spread(names: list[str]) -> list[str]:
     """The ends of intervals, and the quantiles other than a median that is needed."""
     centres = {*map(words, names), *(subject(x) for x in names if FORECAST.search(words(x)))}
     centres |= {""} if "mean" in centres else set()
-    spread = [x for x in names if (m := _BAND.fullmatch(words(x))) and m[1] in centres]
+    bands = {x: m[1] for x in names if (m := _BAND.fullmatch(words(x))) and m[1] in centres}
+    stems = list(bands.values())
+    spread = [x for x, stem in bands.items() if stems.count(stem) > 1]
+    spread += [
+        x for x in names for y in names if words(y) in stems and words(x) == f"{words(y)} median"
+    ]
     levels = {x: m for x in names if (m := _LEVEL.fullmatch(x))}
     for stem in {m[1] for m in levels.values()}:
         group = {x: m[2] or m[3] or m[4] for x, m in levels.items() if m[1] == stem}
         others = [x for x, level in group.items() if not re.fullmatch(r"0?\.50*|50(\.0*)?", level)]
-        if len(others) > 1 and (len(others) < len(group) or words(stem) in centres):
+        total = sum(float(level) for level in group.values())  # quantiles lie evenly about a median
+        even = any(abs(total / len(group) - half) < 0.001 for half in (0.5, 50))
+        if even and len(others) > 1 and (len(others) < len(group) or words(stem) in centres):
             spread += others
     return sorted(spread, key=names.index)
 
@@ -82,5 +90,5 @@ def _actuals(names: list[str], cutoff: bool) -> list[str]:
         x
         for x in names
         if (subject(x) in foretold and not FORECAST.search(words(x)))
-        or (x in actual and others and (subject(x) in {*others, "", "y"} or "" in others))
+        or (x in actual and others and (subject(x) in {*others, "", "y"} or len(others) == 1))
     ]

@@ -95,7 +95,7 @@ def _periods(
     """Read hours, half hours or quarter hours of the day that count from 0 or from 1."""
     low, high, name = numbers.min(), numbers.max(), words(str(cells.name))
     per_day, ending = 24, settings.hour_ending
-    if PERIOD.search(name):
+    if PERIOD.search(name) or (settings.time and high > 30):
         given = pd.Timedelta(days=1) // pd.Timedelta(settings.step or "2D")
         per_day = next((n for n in (24, 48, 96) if abs(high - n) <= n // 24), given)
         if not per_day:

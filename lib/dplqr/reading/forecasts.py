@@ -1,6 +1,7 @@
 """Read a vendor's file of past forecasts."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -10,15 +11,13 @@ from .choice import forecast_columns
 from .grid import snap
 from .joined import FILE, Input, read_table
 from .keys import row_codes, split_key
-from .layout import to_series
+from .layout import stack_periods, to_series
 from .messages import reporting
 from .roles import forecast_times, zone_column
 from .settings import Settings
 from .stamps import on_one_clock, parse_stamps
-from .timing import check_order, next_step, with_time_of_day
+from .timing import check_order, date_in_name, next_step, with_time_of_day
 from .vocabulary import CUTOFF
-
-_DATED_NAME = r"^.*?((?:19|20)\d\d-?\d\d-?\d\d(?:[T_-]?[0-2]\d[0-5]\d)?).*$"
 
 
 def read_forecasts(
@@ -74,18 +73,19 @@ def forecasts_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict
     with reporting(path, "target" if options.get("lead") else "issued and target") as notes:
         settings = Settings(**options, missing="keep")
         cells, settings = read_table(path, settings, notes)
+        cells = stack_periods(cells, settings, notes, "target ")
         groups, zone = forecast_times(cells, settings), zone_column(cells, settings)
         cutoff = not settings.lead and bool(settings.cutoff or CUTOFF.search(words(groups[0][0])))
         taken = [name for group in (*groups, zone) for name in group]
         cells = forecast_columns(cells, taken, cutoff, settings, notes)
         if groups[0] == [FILE]:
-            cells[FILE] = cells[FILE].str.replace(_DATED_NAME, r"\1", regex=True)
+            cells[FILE] = cells[FILE].map(cache(date_in_name))
         written = parse_stamps(cells, groups, zone, settings, notes)
         if not settings.lead:
             written[0] = with_time_of_day(written[0], written[1], cells[groups[0]], settings, notes)
         index = pd.MultiIndex.from_arrays([each.utc for each in written])
         keys, values = split_key(cells.drop(columns=taken), index, settings)
-        times, utc = on_one_clock(written, row_codes(keys), settings, notes)
+        times, utc = on_one_clock(written, row_codes(keys), values, settings, notes)
         issued, target, moved = times[0], times[-1], written[-1].moved
         if settings.lead:
             issued = target - pd.Timedelta(settings.lead)

@@ -83,7 +83,7 @@ def _find_key(cells: pd.DataFrame, index: pd.Index, settings: Settings) -> list[
         return varying
     if found := [name for name in varying if takes_turns(name)]:
         return [min(found, key=lambda name: (not KEY.search(words(name)), cells[name].nunique()))]
-    doubtful = [FILE] * (FILE in cells) + (numeric if len(numeric) > 1 else whole)
+    doubtful = [FILE] * (FILE in cells) + numeric * (len(numeric) > 1 or bool(settings.value))
     if repeats >= len(index) / 3 and (found := [x for x in doubtful if separates([*varying, x])]):
         role = (
             "time if it counts hours" if index.nlevels == 1 else "issued if it dates the forecasts"

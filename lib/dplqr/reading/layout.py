@@ -61,18 +61,21 @@ def to_series(
     return _drop_empty(frame, notes), {"key": key, "value": chosen}
 
 
-def stack_periods(cells: pd.DataFrame, settings: Settings, notes: list[str]) -> pd.DataFrame:
+def stack_periods(
+    cells: pd.DataFrame, settings: Settings, notes: list[str], role: str = ""
+) -> pd.DataFrame:
     """Put hours beside a date, or quarters or months beside a year, into one column."""
     hours = {name: int(match[1]) for name in cells.columns if (match := _HOUR.fullmatch(name))}
-    quarters = {name: int(name[1]) for name in cells.columns if re.fullmatch(r"[Qq]\d", name)}
+    quarters = {x: int(x[-1]) for x in cells.columns if re.fullmatch(r"(?i)q(tr|uarter)? ?\d", x)}
     months = {name: MONTHS[words(name)] for name in cells.columns if words(name) in MONTHS}
     for unit, parts in ("hour", hours), ("quarter", quarters), ("month", months):
         whole = any(sorted(parts.values()) == list(numbers) for numbers in _WHOLE[unit])
-        if not whole or settings.time or settings.key in ([], ()):
+        if not whole or settings.time or settings.target or settings.key in ([], ()):
             continue
         others = cells.drop(columns=list(parts))
         if dates := [x for x in others.columns if x != FILE and share(others[x], is_date) >= 0.5]:
             bare = len(series_time(others, settings)) == 1 and not has_clock(others[dates[0]])
+            bare = bare or bool(role and not all(has_clock(others[name]) for name in dates))
         else:
             bare = any(YEAR.fullmatch(words(name)) for name in others.columns)
         if not bare or bool(dates) != (unit == "hour") or {unit, "value"} & set(others.columns):
@@ -83,8 +86,12 @@ def stack_periods(cells: pd.DataFrame, settings: Settings, notes: list[str]) -> 
             f"read the columns {quote(first_name)} to {quote(last_name)} as the {unit}s of each "
             "row; set key to [] if they are series"
         )
-        long = pd.concat(others.assign(**{unit: str(n)}, value=cells[x]) for x, n in parts.items())
-        return long[~(long[unit].isin(["24", "25"]) & (long["value"] == ""))]  # days vary in length
+        long = pd.concat(
+            others.assign(**{role + unit: str(n)}, value=cells[x]) for x, n in parts.items()
+        )
+        return long[
+            ~(long[role + unit].isin(["24", "25"]) & (long["value"] == ""))
+        ]  # days vary in length
     return cells
 
 
@@ -115,8 +122,9 @@ def _values(
         row, column = np.argwhere(marked)[0]
         return f"{count(marked.sum(), noun)}, first {first(cells.iloc[row:, column])}"
 
-    if settings.na_values is not None:
-        values = values.mask(values.isin(pd.to_numeric([*settings.na_values], errors="coerce")))
+    listed = pd.to_numeric([*(settings.na_values or ())], errors="coerce")
+    if settings.na_values in ([], ()) or not np.isnan(listed).all():
+        values = values.mask(values.isin(listed))
     elif (fillers := markers(values.to_numpy(), series)).any():
         notes.append(f"read as blank {some(fillers, 'filler')}; set na_values to [] to keep them")
         values = values.mask(fillers)

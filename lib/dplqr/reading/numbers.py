@@ -39,7 +39,7 @@ _NINES = [
     float(f"{sign}{'9' * digits}.{'9' * decimals}")
     for sign, digits, decimals in product("+-", range(2, 11), range(4))
     if sign == "-" or digits > 2
-]
+] + [-32768]
 _USUAL = f"0123456789.,{EXACT_POINT}\n-".encode()
 
 

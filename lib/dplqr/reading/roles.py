@@ -51,7 +51,12 @@ def series_time(cells: pd.DataFrame, settings: Settings) -> list[str]:
         return primary, cells[name].nunique(), "utc" in words(name), _named(names.TIME, name)
 
     date = max(dated, key=rank) if len(dated) > 1 else dated[0]
-    return [date] if has_clock(cells[date]) else [date, *_clock_columns(cells, [date, *dated])]
+    if has_clock(cells[date]):
+        return [date]
+    if clock := _clock_columns(cells, [date, *dated]):
+        return [date, *clock]
+    finer = [x for x in dated if has_clock(cells[x]) and rank(x)[1] > rank(date)[1]]
+    return [max((x for x in finer if not _named(names.RECORDED, x)), key=rank, default=date)]
 
 
 def forecast_times(cells: pd.DataFrame, settings: Settings) -> list[list[str]]:
@@ -70,6 +75,8 @@ def forecast_times(cells: pd.DataFrame, settings: Settings) -> list[list[str]]:
         timing = [name for name in dated if _role(name) == "issued"]
         if timing and len(dated) + bool(target) > 1:
             raise no_effect("lead", f"{listing(timing[:1])} gives the issue time")
+        if timing and not target:
+            raise SeriesError(f"{listing(timing)} is a time of issue; add a column of targets")
         return [target or series_time(cells, settings)]
     groups = {name: [name] for name in dated}
     for clock in free:
@@ -152,7 +159,9 @@ def _clock_columns(cells: pd.DataFrame, taken: list[str]) -> list[str]:
         return unnamed, _numeric(cells[name]), period, _named(names.SECONDARY_TIME, name)
 
     clock = min(found, key=rank)
-    return [clock, *_exactly(cells, names.MINUTE)] if _numeric(cells[clock]) else [clock]
+    parts = [x for x in found if _named(names.PERIOD, x) and 1 < cells[x].nunique() <= 12]
+    finer = _exactly(cells, names.MINUTE) or [name for name in parts if name != clock][:1]
+    return [clock, *finer] if _numeric(cells[clock]) else [clock]
 
 
 def _holds_clock(cells: pd.Series) -> bool:

@@ -53,7 +53,7 @@ def read_series(
         key: The column or columns that name the series in a long file; ``[]`` for none.
         value: The column of values in a long file.
         where: Keep only the rows with these values, as ``{"model": "ETS"}``.
-        na_values: Cells that mean no value, as ``[-1, "off"]``. With it, no number is guessed to.
+        na_values: Cells that mean no value, as ``[-1, "off"]``.
         dayfirst: Whether ``01/02/2024`` is 1 February. Needed if no day is above 12.
         yearfirst: Whether ``24/01/13`` starts with the year.
         hour_ending: Whether stamps give the end of each hour or shorter interval, which is then
@@ -94,7 +94,7 @@ def series_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict[st
         (written,) = parse_stamps(cells, [group], zone, settings, notes)
         keys, cells = split_key(cells.drop(columns=group + zone), written.utc, settings)
         series = row_codes(keys)
-        (stamps,), utc = on_one_clock([written], series, settings, notes)
+        (stamps,), utc = on_one_clock([written], series, cells, settings, notes)
         if settings.step:
             stamps = snap(stamps, series, settings.step, notes)
         grid = find_grid(stamps, cells.index, settings, notes)

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..forecasting.names import words
 from ..forecasting.steps import DAY
 from .calendars import interval, says_ending, spell_periods, zone_offsets
 from .clocks import is_range, offset_of, parse_clock_column, parse_clocks
 from .dates import parse_dates, spell_number, split_stamp
 from .messages import SeriesError, count, first, listing, no_effect, refuse_formula
 from .settings import Settings
+from .vocabulary import PERIOD, UTC
 
 
 class Stamps(NamedTuple):
@@ -44,6 +46,9 @@ def parse_stamps(
     parts = [_date_and_clock(cells, group, notes) for group in groups]
     dates = pd.concat([date for date, _ in parts])
     days, clocks = (np.split(x, len(parts)) for x in _parse_cells(dates, settings, notes))
+    # A header's "UTC" counts only against another clock, so that files which lack it still match.
+    headers = words(" ".join(name for group in groups for name in group))
+    in_utc = settings.timezone or "local" in headers or np.isfinite(np.vstack(clocks)[:, 1]).any()
     stamps: list[Stamps] = []
     for group, (_, extra), day, clock in zip(groups, parts, days, clocks, strict=True):
         own = settings if group is groups[-1] else replace(settings, hour_ending=False)
@@ -54,7 +59,12 @@ def parse_stamps(
             seconds, stated, numbered = parse_clock_column(column, day, own, notes)
             offsets = np.where(np.isnan(stated), offsets, stated)
         for name, unit in zip(extra[1:], (60, 1), strict=False):
-            seconds = seconds + unit * _sixtieths(cells[name])
+            number = _sixtieths(cells[name])
+            if PERIOD.search(words(name)):  # the intervals of an hour, counted from 1
+                number = (number - 1) * 60 / number.max()
+            seconds = seconds + unit * number
+        if in_utc and UTC.search(words(group[0])):
+            offsets = np.nan_to_num(offsets)
         if zone and np.isnan(offsets).all():
             offsets = cells[zone[0]].map(cache(offset_of)).to_numpy(float)
         local, moved = pd.DatetimeIndex(day + _duration(seconds)), pd.Timedelta(0)
@@ -66,7 +76,7 @@ def parse_stamps(
         stamps.append(Stamps(local - moved.as_unit("us"), offsets, moved))
     bare = np.isnan(np.concatenate([stamp.offsets for stamp in stamps]))
     if settings.timezone and not (bare.any() or numbered):
-        raise no_effect("timezone", "every stamp has an offset")
+        raise no_effect("timezone", "every stamp has an offset or is in UTC")
     if bare.any() and not bare.all() and not settings.timezone:
         raise SeriesError(
             f"{first(dates[~bare])} has a UTC offset but {first(dates[bare])} has none; "
@@ -76,11 +86,15 @@ def parse_stamps(
 
 
 def on_one_clock(
-    columns: list[Stamps], series: np.ndarray, settings: Settings, notes: list[str]
+    columns: list[Stamps],
+    series: np.ndarray,
+    cells: pd.DataFrame,
+    settings: Settings,
+    notes: list[str],
 ) -> tuple[list[pd.DatetimeIndex], bool]:
     """Convert to UTC, unless the data is daily: its days would shift and vary in length.
 
-    Also say whether the result is in UTC. `series` numbers each row's series.
+    Also say whether the result is in UTC. `series` numbers the series of the `cells`.
     """
     last = columns[-1].local
     daily = (last - last.normalize()).nunique() == 1 or pd.Timedelta(settings.step or 0) >= DAY
@@ -92,7 +106,7 @@ def on_one_clock(
         columns = [each._replace(offsets=each.offsets.copy()) for each in columns]
         for each in columns:  # An issue time in a repeated hour is taken as the later one.
             bare, which = np.isnan(each.offsets), earlier & (each is columns[-1])
-            each.offsets[bare] = zone_offsets(each.local[bare], zone, which[bare])
+            each.offsets[bare] = zone_offsets(each.local[bare], zone, which[bare], cells[bare])
     if daily:
         if any(np.nan_to_num(each.offsets).any() for each in columns):
             notes.append(f"kept the local dates without their offsets, as {last[0]}")

@@ -1,5 +1,7 @@
 """Work out from when each forecast could be used, so that none knows the future."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,19 @@ from ..forecasting.steps import DAY, spacing
 from .messages import SeriesError, count, first, no_effect
 from .settings import Settings
 from .stamps import Stamps
+
+_DATED = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)[-_]?([01]\d)[-_]?([0-3]\d)"
+    r"(?:[-T_. ]?([01]\d|2[0-3])(?:[-:h]?([0-5]\d))?(?:[-:]?[0-5]\d)?)?(?!\d)"
+)
+
+
+def date_in_name(name: str) -> str:
+    """The stamp in a file's name such as ``load_20240113_1830``, or else the name."""
+    if not (found := _DATED.search(name)):
+        return name
+    year, month, day, hour, minute = found.groups()
+    return f"{year}-{month}-{day}" + (f" {hour}:{minute or '00'}" if hour else "")
 
 
 def with_time_of_day(

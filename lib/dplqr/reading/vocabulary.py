@@ -43,21 +43,25 @@ MONTH = re.compile(r"month|mo|mon|mm|monat|mois|mes|mese|maand")
 DAY = re.compile(r"day|dy|dd|tag|jour|dia|giorno|dag")
 MINUTE = re.compile(r"minute|minuto|min|mi|mn")
 HOUR = re.compile(
-    r"(\w+ )?(hour|hr|he|hh|time|stunde|uhrzeit|zeit|heure|hora|ora|uur|period|interval)"
+    r"(\w+ )?(hour|hr|he|hh|time|stunde|uhrzeit|zeit|heure|hora|ora|uur|period[eo]?|interval)"
     r"( (end|ending|beginning|start|starting|of day|utc|gmt|local|[a-z]{1,2}[sde]t))*( \d+)*"
 )
-HOUR_ENDING = re.compile(r"\b(he|(hour|hr|interval|period) ?end(ing)?)\b")
+HOUR_ENDING = re.compile(
+    r"\b(he|(hour|hr|interval|period) ?end(ing|ed)?|time ending|end of (hour|interval))\b"
+)
 WEEK = re.compile(r"\b((iso|epi|year)?week|wk|^kw$|(kalender)?woche|semaine|semana|yyyyww)\b")
 QUARTER = re.compile(r"\b((year)?quarter|qtr|quartal|trimestre|yyyyq)\b")
+UTC = re.compile(r"\b(utc|gmt)\b(?! \d)")
 TIME_ZONE = re.compile(r"time ?zone( name)?|tz|zeitzone|((utc|gmt|tz|time ?zone) )offset")
-PERIOD = re.compile(r"\b(period|interval)\b")
+PERIOD = re.compile(r"\b(period[eo]?|interval)\b")
 TIME = re.compile(
     r"\b(date|time|datetime|timestamp|stamp|ts|ds|dt|t|epoch|unix|utc|period|when|datum|zeit"
     rf"|zeitstempel|fecha|yyyymm\w*|{YEAR.pattern}|month|monat|day|tag)\b"
     rf"|{WEEK.pattern}|{QUARTER.pattern}"
 )
-SECONDARY_TIME = re.compile(r"\b(end|ending|ende|to|until|bis|fin|updated?|modified|created)\b")
-CUTOFF = re.compile(r"\b(cut ?off|last (seen|observ\w*|obs|known|train\w*))\b")
+RECORDED = re.compile(r"\b(updated?|modified|created|publish\w*|issued?)\b")
+SECONDARY_TIME = re.compile(rf"\b(end|ending|ende|to|until|bis|fin)\b|{RECORDED.pattern}")
+CUTOFF = re.compile(r"\b(cut ?off|train\w* end|last (seen|observ\w*|obs|known|train\w*))\b")
 ISSUED = re.compile(
     r"\b(issu\w*|origin|run|init\w*|creat\w*|publi\w*|made|as ?of|vintage|ref|reference"
     rf"|generated|released?|base|erstell\w*)\b|{CUTOFF.pattern}"

@@ -16,6 +16,7 @@ from .messages import SeriesError, listing, quote
 from .numbers import EXACT_POINT, is_number
 from .settings import resolve
 
+_STALE = rb"fullCalcOnLoad=.(1|true)|calcOnSave=.(0|false)"
 #: A line number and the cells on that line.
 Row = tuple[int, list[str]]
 
@@ -26,8 +27,8 @@ def workbook_rows(data: bytes, sheet: str | int | None, notes: list[str]) -> lis
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             unpacked = sum(entry.file_size for entry in archive.infolist())
             limits.check_limit(unpacked, limits.MAX_UNPACKED_BYTES, "unpacked bytes")
-            # openpyxl reports this flag as set when it is absent.
-            stale = re.search(rb"fullCalcOnLoad=.(1|true)", archive.read("xl/workbook.xml"))
+            # openpyxl reports the first of these flags as set when it is absent.
+            stale = re.search(_STALE, archive.read("xl/workbook.xml"))
         with warnings.catch_warnings():
             # openpyxl warns about styles and extensions, which do not affect values.
             warnings.filterwarnings("ignore", module="openpyxl")

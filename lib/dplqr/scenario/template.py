@@ -23,7 +23,7 @@ TEMPLATE = """\
 
 budget = 3          # the total to pay the sources, in the units of their curves
 # price = 0.01      # the regret that one unit of payment is worth; gives the best budget
-
+{utc}
 [series]
 {series}
 # delay = 0         # how many steps late the controller sees this series
@@ -57,7 +57,8 @@ def init(arguments: Sequence[str], out: Path) -> str:
     out = out / "scenario.toml" if out.is_dir() or not out.suffix else out
     if out.exists():
         raise ValueError(f"{out} exists; remove it, or choose another name with --out")
-    (_, series), *vendors = _tables(arguments, out.parent)
+    utc = "utc = true\n" * ("utc=true" in arguments)
+    (_, series), *vendors = _tables([x for x in arguments if x != "utc=true"], out.parent)
 
     def written(horizon: int = 1, calibration: Any = 0.4, test: Any = 0.3) -> tuple[str, Scenario]:
         sources = [
@@ -65,7 +66,7 @@ def init(arguments: Sequence[str], out: Path) -> str:
             for name, lines in vendors or [("regression", STAND_IN)]
         ]
         values = {"horizon": horizon, "calibration": calibration, "test": test}
-        text = TEMPLATE.format(series=series, sources="".join(sources), **values)
+        text = TEMPLATE.format(series=series, utc=utc, sources="".join(sources), **values)
         return text, checked_scenario(tomllib.loads(text), out)
 
     while True:
@@ -86,6 +87,18 @@ def init(arguments: Sequence[str], out: Path) -> str:
             warnings.warn(
                 f"{name!r} has no issue time, so its lead of a day is a guess", stacklevel=1
             )
+
+    # Where one file holds both actuals and forecasts, the forecasts are not series.
+    scenario = written()[1]
+    pairs = zip(scenario.vendors, frames[1:], strict=True)
+    sold = {name for vendor, table in pairs if vendor.file == scenario.file for name in table}
+    if (
+        (own := [x for x in frames[0] if x not in sold])
+        and sold
+        and "columns" not in scenario.options
+    ):
+        series += f"\ncolumns = [{', '.join(map(_toml, own))}]"
+        frames, files = read_files(written()[1])
 
     *earlier, last = [written(k, *split) for k in (4, 3, 2, 1) for split in _splits(frames)]
     for text, scenario in [*earlier, last]:
@@ -108,10 +121,7 @@ def _tables(arguments: Sequence[str], folder: Path) -> list[tuple[str, str]]:
     for argument in arguments:
         setting = re.fullmatch(r"([a-z_]+)=(.*)", argument)
         if tables and setting and not os.path.exists(argument):
-            try:
-                tomllib.loads(line := f"{setting[1]} = {setting[2]}")
-            except tomllib.TOMLDecodeError:
-                line = f"{setting[1]} = {_toml(setting[2])}"
+            line = f"{setting[1]} = {_value(setting[1], setting[2])}"
             tables[-1] = tables[-1][0], f"{tables[-1][1]}\n{line}"
             continue
         path = Path(os.path.realpath(os.path.expanduser(argument)))
@@ -137,6 +147,17 @@ def _splits(frames: list[Any]) -> list[tuple[Any, Any]]:
         (covered[0].isoformat(), covered[int(len(covered) * x)].isoformat()) for x in (0.6, 0.5)
     ]
     return [(0.4, 0.3), (0.5, 0.3)] * (len(covered) > 0.9 * len(stamps)) + dated
+
+
+def _value(key: str, text: str) -> str:
+    """What was typed, as TOML. A column's name stays text even if it looks like a number."""
+    try:
+        value = tomllib.loads(f"x = {text}")["x"]
+    except tomllib.TOMLDecodeError:
+        value, text = text, _toml(text)
+    if key in ("columns", "value") and not isinstance(value, str | list):
+        return _toml(text)
+    return f"[{text}]" if key == "na_values" and not isinstance(value, list) else text
 
 
 def _toml(text: str) -> str:

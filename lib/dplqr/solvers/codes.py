@@ -70,7 +70,7 @@ def fit_codes(
         counted: what a :class:`Study` has read from each source of counts, by position.
     """
     psi, counted = checked_psi(psi), counted or {}
-    truth, forecasts, prior = aligned(truth=truth, forecasts=forecasts, prior=prior)
+    truth, forecasts, prior = aligned(True, truth=truth, forecasts=forecasts, prior=prior)
     truth, forecasts, _ = checked_cases(
         check.array("truth", truth, ("N", len(psi))), forecasts, None
     )

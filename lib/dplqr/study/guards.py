@@ -8,37 +8,40 @@ import pandas as pd
 from .._checks import Array
 from ..forecasting.windows import Origins
 
-#: A value is stray if it lies this many times the range of the others outside them.
-STRAY = 3
-#: The most stray values that are taken as gaps. More may be real peaks.
+#: A value is stray if it lies the first of these times the range of the others outside them.
+#: At the second, it is no peak but a mistake.
+STRAY, WILD = 3, 10
+#: The most distinct strays on each side, and the most that are taken as gaps.
 MAX_STRAYS = 3
-#: A forecast is too good if its median error is under this share of the series' roughness.
+#: A forecast matches if its error is under this share of the series' roughness.
 TOO_GOOD = 0.02
 #: A shift fits clearly better if it leaves under this share of the squared error, and gains
 #: that many standard errors.
 SHIFTED, SURE = 0.7, 4
+#: Later forecasts give the first step away if they leave under this share of its variance.
+GIVEN_AWAY = 0.25
 #: Fewer forecasts than this prove nothing.
 FEW = 10
 
 
 def without_strays(frame: pd.DataFrame, known: int) -> pd.DataFrame:
-    """Report stray values. A few in the first ``known`` steps, which set the bounds, are gaps."""
+    """Report stray values. Wild ones in the first ``known`` steps, which set the bounds, go."""
     frame = frame.copy()
     for name in frame.columns:
-        early = frame[name].iloc[:known]
-        if 0 < len(strays := _strays(early)) <= MAX_STRAYS:
+        if 0 < len(strays := _strays(frame[name].iloc[:known], WILD)) <= MAX_STRAYS:
             frame.loc[strays.index, name] = np.nan
             _warn_strays(strays, "it would set the bounds, so it is a gap; set bounds to keep it")
-        if len(strays := _strays(frame[name])):
-            _warn_strays(strays, "it is kept; if it means no value, blank it or set na_values")
+        if len(strays := _strays(frame[name], STRAY)):
+            _warn_strays(strays, "it is kept; if it is a mistake, blank it or list it in na_values")
     return frame
 
 
-def _strays(series: pd.Series) -> pd.Series:
-    values, k = np.unique(series.dropna()), MAX_STRAYS
-    if len(values) < 2 * k + 10:
+def _strays(series: pd.Series, times: float) -> pd.Series:
+    values = np.sort(series.dropna().unique())
+    if (k := min(MAX_STRAYS, (len(values) - 1) // 4)) < 1:
         return series[:0]
-    wide = np.flatnonzero(np.diff(values) > STRAY * (values[-k - 1] - values[k]))
+    times *= 1 if len(values) > 15 else 5  # few distinct values understate the range
+    wide = np.flatnonzero(np.diff(values) > times * (values[-k - 1] - values[k]))
     low = values[wide[wide < k].max(initial=-1) + 1]
     high = values[wide[wide >= k].min(initial=len(values) - 1)]
     return series[(series < low) | (series > high)]
@@ -53,26 +56,37 @@ def _warn_strays(strays: pd.Series, outcome: str) -> None:
     )
 
 
-def too_good(series: Array, steps: Origins, leads: Origins, said: Array) -> tuple[int, int] | None:
-    """The first lead and series at which forecasts of these steps match the truth, in any units.
+def too_good(series: Array, steps: Origins, kinds: Origins, said: Array) -> tuple[int, int] | None:
+    """A row and a series of ``said`` whose kind matches the truth, also if rounded or rescaled.
 
-    Steps at which the series stands still say nothing. Rare leads are judged together.
+    A step says nothing if the series stands still there, or is at its usual value for that kind.
+    Rare kinds are judged together.
     """
-    _, which, sizes = np.unique(leads, return_inverse=True, return_counts=True)
-    rare = sizes[which] < 2 * FEW
-    leads = np.where(rare, leads[rare].min(initial=leads.max(initial=0)), leads)
-    for column, values in enumerate(series.T):
-        bends = np.abs(np.diff(values, 2))
-        limit = TOO_GOOD * np.nansum(bends) / max(np.isfinite(bends).sum(), 1) / 2
-        moved = np.abs(np.diff(values, prepend=np.nan))[steps] > 0
-        rows = pd.DataFrame({"truth": values[steps], "said": said[:, column]}, leads)[moved]
-        groups = rows.groupby(level=0)
-        scores = (rows - groups.transform("mean")) / groups.transform("std")
-        rescaled = (scores["truth"] - scores["said"]) * groups["truth"].transform("std")
-        errors = rows.assign(truth=rows["truth"] - rows["said"], said=rescaled).abs()
-        good = (errors.groupby(level=0).median().min(axis=1) <= limit) & (groups.size() >= FEW)
-        if good.any():
-            return int(good.idxmax()), column
+    _, which, sizes = np.unique(kinds, return_inverse=True, return_counts=True)
+    kinds = np.where(sizes[which] < 3 * FEW, -1, which)
+    at = np.maximum(steps, 2)
+    truth, told = pd.DataFrame(series[steps], kinds), pd.DataFrame(said, kinds)
+    bends = pd.DataFrame(np.abs(series[at] - 2 * series[at - 1] + series[at - 2]))
+    limit = TOO_GOOD * bends.clip(upper=bends.quantile(0.98), axis=1).mean() / 2
+
+    def by_kind(frame: pd.DataFrame, share: float) -> pd.DataFrame:
+        return frame.groupby(level=0).quantile(share).loc[kinds]
+
+    centred, own = truth - by_kind(truth, 0.5), told - by_kind(told, 0.5)
+    rescaled = own * by_kind(centred.abs(), 0.9) / by_kind(own.abs(), 0.9)
+    gaps = pd.DataFrame(np.diff(np.sort(said, axis=0), axis=0))
+    rounding = (0.501 * gaps[gaps > 0].min()).where((gaps > 0).sum() >= FEW, 0)
+    telling = (centred.abs() > limit) & (series[steps] != series[steps - 1])
+    rows, good = telling.groupby(level=0).sum(), False
+    for errors, within, share in [
+        (truth - told, limit, 0.5),
+        (centred - rescaled, limit, 0.5),
+        (truth - told, rounding, 0.95),
+    ]:
+        matches = (telling & (errors.abs() <= within)).groupby(level=0).sum()
+        good = good | ((matches > share * rows) & (rows >= FEW)).to_numpy()
+    for kind, column in np.argwhere(good)[:1]:
+        return int(np.argmax(kinds == rows.index[kind])), int(column)
     return None
 
 
@@ -82,18 +96,35 @@ def shifted(truth: Array, forecasts: Array) -> tuple[int, int, int] | None:
     ``truth`` is (N, T, p), and ``forecasts`` is (N, T + 2, p), from the step before each window.
     Shifting the forecast and not the truth clears one that merely lags, as persistence does.
     """
-    best, found = SHIFTED, None
+    (N, T, p), best, found = truth.shape, SHIFTED, None
     for shift in (1, -1):
-        errors = np.ma.masked_invalid(
-            [forecasts[:, 1 + k :][:, : truth.shape[1]] - truth for k in (0, shift)]
-        )
-        errors[:, np.ma.getmaskarray(errors).any(axis=0)] = np.ma.masked
-        own, other = (errors - errors.mean(axis=1, keepdims=True)) ** 2
-        gain, size = own - other, own.count(axis=0)
-        ratio = (other.mean(axis=0) / own.mean(axis=0)).filled(1)
-        sure = (gain.mean(axis=0) * np.sqrt(size) > SURE * gain.std(axis=0)).filled(False)
-        ratio = np.where((size >= FEW) & (sure | (ratio < 0.1)), ratio, 1)
-        if ratio.min() < best:
-            step, column = np.argwhere(ratio == (best := ratio.min()))[0]
-            found = int(step), int(column), shift
+        pair = np.array([forecasts[:, 1 + k : 1 + k + T] - truth for k in (0, shift)])
+        errors = [pd.DataFrame(x.reshape(N, -1)) for x in pair + 0 * pair[::-1]]  # gaps alike
+        own, other = ((x - x.median()) ** 2 for x in errors)
+        most = np.maximum(own.quantile(0.98), other.quantile(0.98))  # one bad value hides nothing
+        own, other = own.clip(upper=most, axis=1), other.clip(upper=most, axis=1)
+        gain, ratio = own - other, other.mean() / own.mean()
+        sure = (gain.mean() > SURE * gain.sem()) | (ratio < 0.1)
+        if (ratio := ratio.where(sure & (gain.count() >= FEW), 1)).min() < best:
+            step, column = divmod(int(ratio.argmin()), p)
+            best, found = ratio.min(), (step, column, shift)
     return found
+
+
+def given_away(truth: Array, before: Array, later: Array) -> int | None:
+    """A series whose (N, p) next value is all but settled by the forecasts of the steps after it.
+
+    ``before`` is (N, k, p) what was known without them, and ``later`` is (N, j, p).
+    """
+    for column, values in enumerate(truth.T):
+        old, new = before[..., column], later[..., column]
+        old, new = (x[:, np.isfinite(x).mean(axis=0) > 0.9] for x in (old, new))
+        table = np.column_stack([np.ones(len(values)), old, new, values])
+        if len(table := table[np.isfinite(table).all(axis=1)]) >= FEW + 3 * table.shape[1]:
+            left = [
+                np.var(table[:, -1] - x @ np.linalg.lstsq(x, table[:, -1])[0])
+                for x in (table[:, : 1 + old.shape[1]], table[:, :-1])
+            ]
+            if left[1] < GIVEN_AWAY * left[0] - 1e-20:
+                return column
+    return None

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .. import _checks as check
 from .._checks import Array
-from .._labels import by_name
+from .._labels import by_name, labelled
 from .._progress import step
 from ..forecasting.free import FreeForecaster, follow
 from ..forecasting.knowledge import Timing, own_window
@@ -102,7 +102,7 @@ def prepare(
 
     both = np.concatenate([before, during])
     for label, maker in zip(labels, makers, strict=True):
-        for doubt in maker.doubts(series, both) if isinstance(maker, Offers) else ():
+        for doubt in maker.doubts(series, both, split) if isinstance(maker, Offers) else ():
             warnings.warn(f"{label}: {doubt}", stacklevel=2)
     events = {i: maker for i, maker in enumerate(makers) if isinstance(maker, Events)}
     steps = np.arange(length - T + 1) if events else both  # counts are set against every step's
@@ -138,6 +138,8 @@ def _scaling(bounds: Any, training: pd.DataFrame) -> Scaling:
         raise ValueError(f"the series {blank[0]!r} has no value before the test; set columns")
     if bounds is None:
         return Scaling.fit(training.to_numpy())
+    if isinstance(bounds, list | tuple) and bounds and all(map(labelled, bounds)):
+        bounds = pd.DataFrame(bounds)  # whichever way it lies, the series' names say
     bounds = by_name("bounds", bounds, list(training.columns))
     bounds, p = check.array("bounds", bounds), training.shape[1]
     low, high = check.array("bounds", bounds, (2,) if bounds.ndim < 2 else (p, 2)).T

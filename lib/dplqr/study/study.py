@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._labels import in_order
+from .._labels import by_name, in_order
 from .._progress import task
 from ..forecasting.frames import regular
 from ..fusion.base import Fusion
@@ -219,6 +219,8 @@ class Study:
 
     def _checked(self, sources: Sequence[Source]) -> tuple[Source, ...]:
         sources = listed_sources(sources, len(self.sources), "the study")
+        if all(names := [source.name or "" for source in self.sources]):
+            sources = tuple(by_name("sources", sources, names))
         for new, old in zip(sources, self.sources, strict=True):
             if (new.mechanism == "counts") != (old.mechanism == "counts"):
                 raise ValueError("sources must send counts where the study's do, and nowhere else")

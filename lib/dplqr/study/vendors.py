@@ -16,7 +16,7 @@ from ..forecasting.networks import ARCHITECTURES, NetworkForecaster
 from ..forecasting.regression import Forecaster, LinearForecaster
 from ..forecasting.windows import Origins, Scaling, futures, pasts
 from .events import Events
-from .guards import shifted, too_good
+from .guards import given_away, shifted, too_good
 from .split import MIN_WINDOWS, keep
 
 Forecasts = Callable[[Origins], Array]
@@ -90,9 +90,14 @@ def _matched(name: str, table: pd.DataFrame, series: list[str]) -> pd.DataFrame:
         "; set columns to the one that forecasts it"
         if alone
         else "; give them the series' names, choose one model's rows with where, or keep only the "
-        "series that it has with columns in [series]"
+        "actuals that it forecasts with columns in [series]"
     )
     return chosen(name, table, series, advice)
+
+
+def _some(items: Origins, most: int) -> Origins:
+    """At most that many, in their order, and at random so as not to fall in step with a season."""
+    return items[np.sort(np.random.default_rng(0).permutation(len(items))[:most])]
 
 
 class Offers:
@@ -138,43 +143,50 @@ class Offers:
         rows = pd.merge_asof(wanted, self._offers, on="issued", by="target")["row"].fillna(-1)
         return self._values[rows.to_numpy(int)].reshape(len(origins), -1)
 
-    def doubts(self, series: Array, origins: Origins) -> Iterator[str]:
-        """Signs that the table does not hold what it seems to, given the scaled series."""
-        steps = self._stamps.get_indexer(pd.DatetimeIndex(self._offers["target"]))
-        inside = self._offers["target"].between(self._stamps[0], self._stamps[-1])
-        if (steps[inside] < 0).mean() > 0.25:
+    def doubts(self, series: Array, origins: Origins, split: int) -> Iterator[str]:
+        """Signs that the table is not what it seems, given the scaled series and its windows."""
+        issued, target = (pd.DatetimeIndex(self._offers[key]) for key in ("issued", "target"))
+        steps, (T, p) = self._stamps.get_indexer(target), (self._horizon, series.shape[1])
+        inside = (target >= self._stamps[origins[0]]) & (target <= self._stamps[-1])
+        if len(between := target[inside & (steps < 0)]) > inside.sum() / 4:
             yield (
-                f"it has targets between the series' stamps, such as "
-                f"{self._offers['target'][inside & (steps < 0)].iloc[0]}, which are not used; "
-                "to merge them, set step as for the series"
+                f"it has targets between the series' stamps, such as {between[0]}, which are not "
+                "used; to merge them, set step as for the series"
             )
-        ahead = (self._offers["target"] - self._offers["issued"]).to_numpy()
-        leads = np.where(
-            ahead < np.timedelta64(0), -1, ahead / np.diff(self._stamps).mean() + 0.1
-        ).astype(int)
-        rows = np.flatnonzero((steps >= 0) & (leads >= 0))
-        rows = np.random.default_rng(0).permutation(rows)[: GUARD_NUMBERS // series.shape[1]]
-        values = self._values[self._offers["row"].to_numpy()[rows]]
-        if leak := too_good(series, steps[rows], leads[rows], values):
+        leads = ((target - issued).to_numpy() / np.diff(self._stamps).mean() + 0.1).astype(int)
+        rows = np.flatnonzero(inside & (steps >= 0) & (issued <= target))
+        rows = _some(rows[np.argsort(leads[rows], kind="stable")], GUARD_NUMBERS // p)
+        said = self._values[self._offers["row"].to_numpy()[rows]]
+        if leak := too_good(series, steps[rows], 2 * leads[rows] + (steps[rows] >= split), said):
             yield (
-                f"its forecasts of {self._names[leak[1]]!r} at a lead of {leak[0]} steps match the "
-                "series too well, so the verdict may be false; if they are actuals, set columns or "
-                "value to the forecasts, and if they saw their target, set cutoff or issued_at"
+                f"its forecasts of {self._names[leak[1]]!r} at a lead of {leads[rows[leak[0]]]} "
+                "steps match the series too well, so the verdict may be false; if they are "
+                "actuals, set columns or value to the forecasts, and if they saw their target, "
+                "set cutoff or issued_at"
             )
-        origins, T = origins[origins + self._horizon < len(series)], self._horizon
-        origins = np.sort(
-            np.random.default_rng(0).permutation(origins)[
-                : max(GUARD_NUMBERS // (T * series.shape[1]), 500)
-            ]
-        )
-        around = self._known(origins, np.arange(-1, T + 1)).reshape(len(origins), T + 2, -1)
-        if shift := shifted(futures(series, origins, T).reshape(len(origins), T, -1), around):
+            return
+        origins = origins[(origins > 2) & (origins + max(T, 2) < len(series))]
+        some = _some(origins, max(GUARD_NUMBERS // (T * p), 500))
+        around = self._known(some, np.arange(-1, T + 1)).reshape(len(some), -1, p)
+        if shift := shifted(futures(series, some, T).reshape(len(some), T, p), around):
             yield (
                 f"step {shift[0] + 1} of a window of {self._names[shift[1]]!r} is fitted clearly "
                 f"better by its forecast for one step {'later' if shift[2] > 0 else 'earlier'}, so "
                 "its stamps may be shifted and the verdict false; check hour_ending and timezone "
                 "for both files, and set cutoff if its issue time is the last stamp seen"
             )
+        elif leads[rows].min() == 1 and len(
+            some := _some(origins[self._stamps[origins].isin(issued)], 2000)
+        ):
+            old, new = (
+                self._known(some - k, np.arange(k, k + 3)).reshape(-1, 3, p) for k in (1, 0)
+            )
+            before = np.concatenate([pasts(series, some, 3), old], axis=1)
+            if (column := given_away(series[some], before, new[:, 1:])) is not None:
+                yield (
+                    f"its forecasts give away the value of {self._names[column]!r} at their issue "
+                    "time, so the verdict may be false; set cutoff if that is the last stamp seen"
+                )
 
     def diagnosis(self, origins: Origins) -> str:
         """The likeliest reason why windows at these origins lack forecasts."""
