@@ -39,6 +39,8 @@ def test_honest_vendors_raise_no_alarm(forecast, memory):
     [
         (lambda y, _, target: y[target], "'zone 0' at a lead of 0 steps match"),
         (lambda y, _, target: y[target].round(2), "too well"),
+        (lambda y, _, target: y[target].round(), "too well"),
+        (lambda y, _, t: np.where(t[:, None] < 490, blurred(y[t]), y[t]), "too well"),
         (lambda y, _, target: 0.8 * y[target] + 3, "too well"),
         (lambda y, _, target: blurred(y[target]) * [1, 0] + y[target] * [0, 1], "'zone 1' at"),
         (
@@ -52,6 +54,23 @@ def test_honest_vendors_raise_no_alarm(forecast, memory):
 )
 def test_leaks_and_shifts_are_reported(forecast, note):
     assert note in notes_on(forecast)
+
+
+@pytest.mark.parametrize("every", [1, 3])
+@pytest.mark.parametrize("decay", [1, 0.9])
+def test_a_cutoff_taken_for_an_issue_time(decay, every):
+    series = weekly_series(0, 900)
+    table = offers(series, 6, lambda y, i, t: 50 + (y[i - 1] - 50) * decay ** (1 + t - i)[:, None])
+    table = table[table["issued"].dt.hour % every == 0]
+    leaky = table.assign(issued=table["issued"] - pd.Timedelta("1h"))
+    assert "give away" in noted(study_of, series, leaky, bounds=[0, 100])[1]
+    honest = table[table["issued"] < table["target"]]
+    assert noted(study_of, series, honest, bounds=[0, 100])[1] == ""
+
+
+@pytest.mark.parametrize(("shift", "note"), [(0, "too well"), (1, "shifted")])
+def test_one_bad_value_hides_nothing(shift, note):
+    assert note in notes_on(lambda y, _, t: np.where(t[:, None] == 400, 1e6, 1.01 * y[t - shift]))
 
 
 def test_a_shift_is_seen_with_a_horizon_of_one():
@@ -73,6 +92,12 @@ def test_one_outlier_does_not_set_the_bounds():
     np.testing.assert_array_equal(found.free["free"], expected.free["free"])
     kept, notes = noted(study_of, spoilt, bounds=[0, 5000])
     assert "it is kept" in notes and "gap" not in notes
+
+
+def test_an_outlier_among_small_counts():
+    series = weekly_series(0, 900) * 0 + np.random.default_rng(0).poisson(1, (900, 2))
+    series.iloc[300, 0] = 5000
+    assert noted(study_of, series)[0].samples.forecaster.scaling.bounds.max() < 10
 
 
 def test_peaks_that_recur_are_data():

@@ -62,14 +62,14 @@ def test_settings_follow_their_file(call):
     TABLE.rename(columns={"load": "ETS"}).assign(Naive=50).to_csv("models.csv")
     assert "set columns" in call("init", "load.csv", "models.csv", status=1).err
     assert not Path("scenario.toml").exists()
-    call("init", "load.csv", "delay=2", "models.csv", "columns=ETS")
+    call("init", "load.csv", "delay=2", "na_values=-1", "models.csv", "columns=ETS", "utc=true")
     assert json.loads(call("run", "scenario.toml", "--json").out)["delay"] == 2
 
 
 def test_an_operators_file_with_its_day_ahead_column(call):
     ahead = TABLE.groupby("target")["load"].first()
     pd.DataFrame({"actual": SERIES["load"], "day-ahead": ahead}).to_csv("grid.csv")
-    assert "a guess" in call("init", "grid.csv", "columns=actual", "grid.csv").err
+    assert "a guess" in call("init", "grid.csv", "grid.csv").err
     printed = call("run", "scenario.toml").out
     assert "Paying is worthwhile" in printed
     assert "series: 'day-ahead'" in printed and "lead times from 1D to 1D" in printed

@@ -43,6 +43,19 @@ def test_frames_in_any_order_give_the_result_of_arrays(call):
         call(TRUTH, [np.ma.masked_greater(x.to_numpy(), 1) for x in FORECASTS], PRIOR)
 
 
+def test_labels_in_other_forms():
+    forecast, expected = FORECASTS[0], dplqr.score(PSI, TRUTH, FORECASTS[0]).regret
+    for other in (
+        forecast.set_axis(DAYS.astype(str)),
+        forecast.to_period(),
+        forecast.rename(columns=str.upper),
+        forecast.set_index([DAYS.floor("7D"), DAYS]),
+    ):
+        np.testing.assert_allclose(dplqr.score(PSI, TRUTH, other.iloc[::-1, ::-1]).regret, expected)
+    with pytest.raises(ValueError, match="row numbers"):
+        dplqr.score(PSI, TRUTH.reset_index(drop=True), forecast.reset_index(drop=True)[::-1])
+
+
 def test_releases_by_name_and_as_tables():
     a, b, prior = (x.iloc[0].to_numpy() for x in (*FORECASTS, PRIOR))
     expected, named = PLAN.combine([a, b], prior), pd.DataFrame({"b": b, "a": a})
@@ -57,6 +70,8 @@ def test_releases_by_name_and_as_tables():
     ):
         np.testing.assert_allclose(PLAN.combine(releases, prior), expected)
     np.testing.assert_allclose(PLAN.combine([a, b], prior.reshape(3, 2)), expected)
+    with pytest.raises(ValueError, match="series in different orders"):
+        PLAN.combine([tables[0], tables[1][["s", "n"]]], prior)
     for releases in ({"a": a}, named.rename(columns={"a": "c"})):
         with pytest.raises(ValueError, match="give one for each of"):
             PLAN.combine(releases, prior)
@@ -69,7 +84,12 @@ def test_a_studys_plan_and_bounds_go_by_name():
     assert plan.bounds[:, :2].T.tolist() == [[0, 100], [10, 90]]
     table = plan.forecaster.predict(series) + 1
     expected = plan.forecast(series, [table])
-    for releases in (table.to_numpy()[None], {"<b>$x$</b>": table.iloc[::-1, ::-1]}):
+    for releases in (
+        table.to_numpy()[None],
+        {"<b>$x$</b>": table.iloc[::-1, ::-1]},
+        [table.set_axis(["9:00", "10:00", "11:00"])],
+        [table.unstack()],
+    ):
         np.testing.assert_allclose(
             plan.forecast(series.rename(columns=str.upper), releases), expected
         )
@@ -81,6 +101,15 @@ def test_where_a_rows_position_is_its_time():
     with pytest.raises(ValueError, match="sort_index"):
         futures(TRUTH[::-1], [0], 2)
     assert seasonal_mean(np.ma.masked_equal([1, -9999, 3], -9999), 1, 1) == 2
+
+
+def test_a_labelled_system_and_labelled_bounds():
+    A, Q = (pd.DataFrame(x, list("xv"), list("xv")) for x in ([[1, 1], [0, 1]], np.diag([1, 5])))
+    mixed = dplqr.LQR(A, pd.Series({"v": 1, "x": 0}), -1, Q.iloc[::-1, ::-1], 1, 3)
+    plain = dplqr.LQR(A.to_numpy(), [0, 1], -1, Q.to_numpy(), 1, 3)
+    np.testing.assert_array_equal(mixed.regret_matrix, plain.regret_matrix)
+    sent = dplqr.release(pd.Series({"a": 5, "b": 500}), 1e9, (0, pd.Series({"b": 900, "a": 9})))
+    np.testing.assert_allclose(sent, [5, 500], atol=0.01)
 
 
 def test_a_flat_b_is_one_action():

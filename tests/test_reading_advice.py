@@ -148,5 +148,7 @@ def test_invalid_settings(tmp_path, setting):
 
 def test_na_values_replaces_the_guess_at_fillers(tmp_path):
     text = DAYS + "2024-01-03,-9999\n2024-01-04,-1.0\n2024-01-05,5"
+    assert list(from_text(tmp_path, text, na_values=["M"])[0]["x"]) == [1, 2, -9999, -1, 5]
+    assert from_text(tmp_path, text.replace("-1.0", "M"), na_values=["M"])[0]["x"].min() == 1
     assert list(from_text(tmp_path, text, na_values=[])[0]["x"]) == [1, 2, -9999, -1, 5]
     assert list(from_text(tmp_path, text, na_values=[-1, "-9999"])[0]["x"]) == [1, 2, 3, 4, 5]

@@ -93,6 +93,25 @@ def test_days_of_23_or_25_hours(tmp_path, zone, step, day):
         assert_counts_along(from_text(tmp_path, text, timezone=zone)[0], times.tz_convert(None))
 
 
+@pytest.mark.parametrize(
+    ("header", "spell"),
+    [
+        ("Date,Interval End", lambda t: f"{t:%F},{t + pd.Timedelta('15min')}"),
+        ("PublishTime,StartTime", lambda t: f"{t + pd.Timedelta('30min')},{t}"),
+        ("Date,Hour,Interval", lambda t: f"{t:%F},{t.hour + 1},{t.minute // 15 + 1}"),
+    ],
+)
+def test_the_stamp_is_the_start_of_the_finest_interval(tmp_path, header, spell):
+    stamps = pd.date_range("2024-01-13", periods=192, freq="15min")
+    assert_counts_along(from_text(tmp_path, written(header, stamps, spell))[0], stamps)
+
+
+def test_a_blank_row_for_the_hour_that_is_skipped(tmp_path):
+    text = "time,x\n2024-03-31 01:00,0\n2024-03-31 02:00,\n2024-03-31 03:00,1"
+    frame, _ = from_text(tmp_path, text, timezone="Europe/Berlin")
+    assert_counts_along(frame, pd.date_range("2024-03-31", periods=2, freq="h"))
+
+
 @pytest.mark.parametrize("order", ["zone", "time", "newest first"])
 @pytest.mark.parametrize("form", ["%Z", "%z", None])
 def test_a_repeated_hour_in_a_long_file(tmp_path, order, form):

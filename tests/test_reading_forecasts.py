@@ -177,3 +177,27 @@ def test_a_backtest_of_several_models_and_series(ids):
     chosen, _ = noted(read_forecasts, pd.concat(parts), value="ETS")
     for frame in (one, chosen):
         assert frame.index.equals(INDEX) and (frame == expected).all(axis=None)
+
+
+def test_a_header_that_says_utc_beside_one_that_says_local(tmp_path):
+    text = "issued_local,target_utc,x\n2024-01-13 06:00,2024-01-13 12:00,1\n"
+    text += "2024-01-13 06:00,2024-01-13 13:00,1"
+    with pytest.raises(SeriesError, match="set timezone"):
+        from_text(tmp_path, text, read_forecasts)
+    frame, _ = from_text(tmp_path, text, read_forecasts, timezone="US/Eastern")
+    assert frame.index[0] == (pd.Timestamp("2024-01-13 11:00"), pd.Timestamp("2024-01-13 12:00"))
+
+
+def test_a_column_for_each_hour(tmp_path):
+    hours = pd.date_range("2024-01-13", periods=48, freq="h")
+    table = pd.DataFrame(np.arange(48).reshape(2, 24), hours[::24]).rename(
+        columns=lambda k: f"HE{k + 1}"
+    )
+    frame, _ = from_text(tmp_path, table.to_csv(index_label="date"), read_forecasts, lead="1D")
+    assert frame["value"].droplevel(0).to_dict() == dict(zip(hours, range(48), strict=True))
+
+
+def test_rows_that_a_column_of_numbers_tells_apart_are_never_averaged(tmp_path):
+    table = pd.concat(FLAT.assign(zone=zone, q=q) for zone in "EW" for q in (0.1, 0.5, 0.9))
+    with pytest.raises(SeriesError, match="'q' tells their rows apart"):
+        noted(read_forecasts, table.drop(columns="b"), value="a")

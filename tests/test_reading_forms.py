@@ -77,6 +77,14 @@ def test_a_file_for_each_series_or_each_issue(tmp_path):
     np.testing.assert_array_equal(frame.loc["2024-01-09 09:00", "load"], CLEAN["=south"])
 
 
+@pytest.mark.parametrize("name", ["a_2024-01-08_18-30", "20240108.183000.b", "20240108T1830"])
+def test_a_time_of_issue_in_a_files_name(tmp_path, name):
+    for stem in (name, name.replace("08", "09", 1)):
+        CLEAN.to_csv(tmp_path / f"{stem}.csv")
+    issued = read_forecasts(tmp_path, issued="file name").index.levels[0]
+    assert list(issued) == list(pd.date_range("2024-01-08 18:30", periods=2))
+
+
 @pytest.mark.parametrize("form", ["gztar", "zip"])
 @pytest.mark.parametrize(("name", "limit"), [("UNPACKED_BYTES", 2000), ("FILES", 2), ("DEPTH", 1)])
 def test_archives_keep_within_the_limits(days, monkeypatch, form, name, limit):

@@ -107,14 +107,10 @@ def _order(name: str, value: Any, other: str, like: Any, axis: int) -> Any:
     own, wanted = (_times(x) if timed else x.to_flat_index().map(_folded) for x in (own, wanted))
     shared = own.isin(wanted)
     if shared.all() and own.is_unique and wanted.is_unique:
-        if (
-            axis == 0
-            and numbered
-            and list(value.index) == list(range(len(own))) != list(like.index)
-        ):
-            problem = f"only numbers its rows, and those of {other} are in another order"
-        else:
+        counted = list(range(len(own)))
+        if axis or not numbered or counted not in (list(value.index), list(like.index)):
             return own.get_indexer(wanted)
+        problem = f"has the row numbers of {other} in another order, which may or may not be meant"
     elif value.shape == like.shape and (timed or (shared.any() and not numbered)):
         problem = "repeats a label" if shared.all() else f"has the label {own[~shared][0]}"
         problem += f", unlike {other}, whose labels start at {wanted[0]}"
@@ -130,11 +126,14 @@ def _folded(label: Any) -> str:
 def _times(index: Any) -> Any:
     import pandas as pd
 
+    if index.nlevels > 1:  # such as issued and target, of which the last tells the rows apart
+        levels = (_times(index.get_level_values(k)) for k in reversed(range(index.nlevels)))
+        return next((x for x in levels if x is not None and x.is_unique), None)
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     if index.dtype.kind in "mM":
         return index
-    if index.nlevels == 1 and len(index) and re.match(r"\d{4}-\d\d-\d\d", str(index[0])):
+    if len(index) and re.match(r"\d{4}-\d\d-\d\d", str(index[0])):
         zoned = bool(re.search(r":\d\d(Z|[+-][\d:]+)$", str(index[0])))
         times = pd.to_datetime(index.map(str), format="ISO8601", errors="coerce", utc=zoned)
         return None if times.hasnans else times

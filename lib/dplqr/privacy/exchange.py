@@ -68,6 +68,14 @@ def same_steps(name: str, table: Any, prior: Any) -> None:
         )
 
 
+def _same_series(tables: list[Any]) -> None:
+    if len({tuple(x) for x in tables}) > len({frozenset(x) for x in tables}):
+        raise ValueError(
+            "the tables have their series in different orders, and this plan does not know their "
+            "names; put all in the order that it was fitted on"
+        )
+
+
 def missing(releases: Any) -> list[bool]:
     """Which releases did not come. An array has them all, and gives an empty list."""
     return [each is None for each in releases] if isinstance(releases, list | tuple) else []
@@ -121,11 +129,7 @@ class Exchange:
         tables = [x for x in (prior, *releases) if labelled(x) and self.is_table(x)]
         if tables and self.columns:  # `scaled` finds their columns by name
             return releases, prior
-        if len({tuple(x) for x in tables}) > len({frozenset(x) for x in tables}):
-            raise ValueError(
-                "releases and prior have their series in different orders, and this plan does not "
-                "know their names; put all in the order that it was fitted on"
-            )
+        _same_series(tables)
         prior, releases = aligned(prior=self._single(prior), releases=releases)
         return releases, prior
 
@@ -167,6 +171,7 @@ class Exchange:
         same_steps("values", values, prior)
         values = in_order("values", self._single(values))  # what is sent has no labels
         if not (self.columns and self.is_table(values)):
+            _same_series([x for x in (values, prior) if labelled(x) and self.is_table(x)])
             values, prior = aligned(values=values, prior=self._single(prior))
         values, (low, span) = self.scaled("values", values), self.scale
         if (lower := check.array("lower", lower)).any() and self.bounds is not None:

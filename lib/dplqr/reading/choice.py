@@ -14,7 +14,8 @@ from .vocabulary import LEAD, QUANTILE
 
 _BAND = re.compile(r"(.*?) ?\b(?:ci )?(?:lower|upper|lo|hi|low|high|std|sd)(?: bound)?(?: ?\d+)*")
 _LEVEL = re.compile(
-    r"(.*?)[-_ ]*(?:(?<![a-z])(?:q|p|quantile|percentile)[-_ ]?(\d*\.?\d+)|(0\.\d+)|(\d*\.?\d+) ?%)",
+    r"(.*?)[-_ ]*(?:(?<![a-z])(?:q|p|quantile|percentile)[-_ ]?(\d*\.?\d+)"
+    r"|(0\.\d+)|(\d*\.?\d+) ?%)",
     re.I,
 )
 

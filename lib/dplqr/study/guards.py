@@ -60,7 +60,7 @@ def too_good(series: Array, steps: Origins, kinds: Origins, said: Array) -> tupl
     """A row and a series of ``said`` whose kind matches the truth, also if rounded or rescaled.
 
     A step says nothing if the series stands still there, or is at its usual value for that kind.
-    Rare kinds are judged together.
+    A forecast at its own usual value is right by chance. Rare kinds are judged together.
     """
     _, which, sizes = np.unique(kinds, return_inverse=True, return_counts=True)
     kinds = np.where(sizes[which] < 3 * FEW, -1, which)
@@ -79,8 +79,8 @@ def too_good(series: Array, steps: Origins, kinds: Origins, said: Array) -> tupl
     telling = (centred.abs() > limit) & (series[steps] != series[steps - 1])
     rows, good = telling.groupby(level=0).sum(), False
     for errors, within, share in [
-        (truth - told, limit, 0.5),
-        (centred - rescaled, limit, 0.5),
+        ((truth - told).where(own != 0), limit, 0.5),
+        ((centred - rescaled).where(own != 0), limit, 0.5),
         (truth - told, rounding, 0.95),
     ]:
         matches = (telling & (errors.abs() <= within)).groupby(level=0).sum()

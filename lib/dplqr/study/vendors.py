@@ -167,7 +167,9 @@ class Offers:
             return
         origins = origins[(origins > 2) & (origins + max(T, 2) < len(series))]
         some = _some(origins, max(GUARD_NUMBERS // (T * p), 500))
-        around = self._known(some, np.arange(-1, T + 1)).reshape(len(some), -1, p)
+        # With no lead of 0, a window's first forecast is older than the others, and so worse.
+        early = int(leads[rows].min() == 1)
+        around = self._known(some - early, np.arange(-1, T + 1) + early).reshape(len(some), -1, p)
         if shift := shifted(futures(series, some, T).reshape(len(some), T, p), around):
             yield (
                 f"step {shift[0] + 1} of a window of {self._names[shift[1]]!r} is fitted clearly "
@@ -175,9 +177,7 @@ class Offers:
                 "its stamps may be shifted and the verdict false; check hour_ending and timezone "
                 "for both files, and set cutoff if its issue time is the last stamp seen"
             )
-        elif leads[rows].min() == 1 and len(
-            some := _some(origins[self._stamps[origins].isin(issued)], 2000)
-        ):
+        elif early and len(some := _some(origins[self._stamps[origins].isin(issued)], 2000)):
             old, new = (
                 self._known(some - k, np.arange(k, k + 3)).reshape(-1, 3, p) for k in (1, 0)
             )
