@@ -44,6 +44,14 @@ def levels(name, *cells):
         ),
         (read_series, HOURS + "2024-03-10 03:00Z,3", {}, "set timezone", {"timezone": "UTC"}, 3),
         (read_series, HOURS, {"timezone": "US/Eastern"}, "'-05:00'", {"timezone": "-05:00"}, 2),
+        (
+            read_series,
+            "time,tz,x\n2024-04-07 02:00,AEDT,1\n2024-04-07 02:00,AEST,2\n2024-04-07 03:00,AEST,3",
+            {},
+            "set timezone",
+            {"timezone": "Australia/Sydney"},
+            3,
+        ),
         (read_series, LONG_DAY, {}, "set timezone", {"timezone": "Asia/Amman"}, 25),
         (
             *(read_series, "date,period,x\n2024-01-01,1,5\n2024-01-01,2,6", {"hour_ending": True}),

@@ -113,7 +113,7 @@ def test_a_blank_row_for_the_hour_that_is_skipped(tmp_path):
 
 
 @pytest.mark.parametrize("order", ["zone", "time", "newest first"])
-@pytest.mark.parametrize("form", ["%Z", "%z", None])
+@pytest.mark.parametrize("form", ["%Z", "%z", "America/Los_Angeles", None])
 def test_a_repeated_hour_in_a_long_file(tmp_path, order, form):
     times = pd.date_range("2024-11-03", periods=8, freq="30min", tz="America/Los_Angeles")
     clean = pd.DataFrame({"EAST": np.arange(8.0), "WEST": 10 + np.arange(8.0)}, times)

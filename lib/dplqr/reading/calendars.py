@@ -17,7 +17,7 @@ USUAL_ZONES = "America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/
 
 def spell_periods(dates: pd.Series, header: str, notes: list[str]) -> pd.Series:
     """Write ``202401`` or ``01/2024`` as a week or a quarter where it cannot be a month."""
-    pattern = r"^(?:(\d{4})[-/.· ]?(\d\d?)|(\d\d?)[-/.](\d{4}))$"
+    pattern = r"^(?:(\d{4})[-/.· ]?(\d\d?)|(\d\d?)[-/.](\d{4}))(?:\.0)?$"
     if not re.match(pattern, dates.iloc[0]):
         return dates
     found = dates.str.extract(pattern)

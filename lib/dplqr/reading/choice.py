@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from ..forecasting.names import ACTUAL, FORECAST, subject, words
-from .joined import rows_where
+from .joined import plain, rows_where
 from .messages import SeriesError, listing, quote
 from .numbers import is_number, label
 from .roles import share
@@ -49,8 +49,9 @@ def _median_rows(cells: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFra
     levels = list(cells[name].unique())
     if len(levels) > 101:
         return cells
-    median = re.compile(r"[a-z_ ]*(0?[.,]50*|50([.,]0*)? ?%?)|median", re.I)
-    if found := [x for x in levels if len(levels) == 1 or median.fullmatch(label(x))]:
+    values = [plain(re.sub(r"(?i)^(q|p|quantile)[-_ ]?|%", "", level)) for level in levels]
+    medians = [x for x, value in zip(levels, values, strict=True) if value in (0.5, 50, "median")]
+    if found := medians or (levels if len(levels) == 1 else []):
         notes.append(
             f"kept the rows where {quote(name)} is {label(found[0])}; where can choose others"
         )

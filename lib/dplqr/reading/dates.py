@@ -53,6 +53,7 @@ def is_date(cell: str) -> bool:
 
 def spell_number(cell: str) -> tuple[str, str] | None:
     """Read a number as a year, a month, an Excel serial or Unix time: (ISO text, its kind)."""
+    cell = cell.removesuffix(".0")
     if re.fullmatch(r"(?:1[7-9]|2[01])\d\d|(?:19|20)\d\d[0-5]\d", cell):
         return f"{cell[:4]}-{cell[4:] or '01'}-01", ""
     if re.fullmatch(r"\d\d?[.][12]\d{3}|[12]\d{3}[.]\d\d", cell):

@@ -38,11 +38,16 @@ def read_table(path: Input, settings: Settings, notes: list[str]) -> tuple[pd.Da
     return table, replace(settings, separator=separator)
 
 
+def plain(cell: str) -> str | float:
+    """A cell as a number if it is one, and else as text in lower case."""
+    try:
+        return float(label(cell).replace(",", "."))
+    except ValueError:
+        return cell.casefold()
+
+
 def rows_where(table: pd.DataFrame, name: str, wanted: object) -> pd.DataFrame:
     """Keep the rows that have this text or number in a column, and drop the column."""
-
-    def plain(cell: str) -> str:
-        return re.sub(r"\.0*$|(\.\d*?)0+$", r"\1", label(cell).replace(",", ".").casefold())
 
     choice = table[name].unique()
     if not (same := [cell for cell in choice if plain(cell) == plain(str(wanted))]):

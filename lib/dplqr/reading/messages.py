@@ -46,7 +46,7 @@ def refuse_formula(cells: pd.Series) -> None:
     if cells.iloc[0].startswith("="):
         raise SeriesError(
             f"{first(cells)} is a formula that was never calculated; open the workbook in a "
-            "spreadsheet program and save it"
+            "spreadsheet program and save it, or leave it out with columns"
         )
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from . import vocabulary as names
 from .clocks import is_clock, offset_of
 from .dates import is_date, spell_number
 from .joined import FILE
-from .messages import SeriesError, listing, no_effect
+from .messages import SeriesError, first, listing, no_effect
 from .numbers import is_blank, is_number
 from .settings import Settings, as_list, resolve
 from .stamps import parse_stamps
@@ -118,8 +119,14 @@ def zone_column(cells: pd.DataFrame, settings: Settings) -> list[str]:
         if headed or cells[name].iloc[0].lower() in names.ZONES:
             zones = cells[name].unique()
             paired = len(zones) == 2 and zones[0][:1] == zones[1][:1]
-            if (headed or paired) and not np.isnan([offset_of(x) for x in zones]).any():
+            known = ~np.isnan([offset_of(x) for x in zones])
+            if (headed or paired) and known.all():
                 return [name]
+            if headed and len(zones) == 1 and zones[0] in available_timezones():
+                return [name]
+            if headed and (known.any() or paired) and not settings.timezone:
+                odd = cells[name][cells[name] == zones[known.argmin()]]
+                raise SeriesError(f"{first(odd)} is no known zone; correct it, or set timezone")
     return []
 
 

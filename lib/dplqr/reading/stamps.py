@@ -23,7 +23,9 @@ class Stamps(NamedTuple):
 
     local: pd.DatetimeIndex
     offsets: np.ndarray
-    moved: pd.Timedelta = pd.Timedelta(0)
+    moved: pd.Timedelta
+    #: The zone that the file names for them.
+    zone: str | None
 
     @property
     def utc(self) -> pd.DatetimeIndex:
@@ -73,7 +75,14 @@ def parse_stamps(
                 moved = interval(local, column, notes)
             elif own.hour_ending:
                 raise no_effect("hour_ending", f"{first(column)} is not the end of an hour")
-        stamps.append(Stamps(local - moved.as_unit("us"), offsets, moved))
+        stamps.append(
+            Stamps(
+                local - moved.as_unit("us"),
+                offsets,
+                moved,
+                cells[zone[0]].iloc[0] if zone else None,
+            )
+        )
     bare = np.isnan(np.concatenate([stamp.offsets for stamp in stamps]))
     if settings.timezone and not (bare.any() or numbered):
         raise no_effect("timezone", "every stamp has an offset or is in UTC")
@@ -98,9 +107,10 @@ def on_one_clock(
     """
     last = columns[-1].local
     daily = (last - last.normalize()).nunique() == 1 or pd.Timedelta(settings.step or 0) >= DAY
-    if zone := settings.timezone:
-        if daily:
-            raise no_effect("timezone", "daily stamps keep their local dates")
+    if settings.timezone and daily:
+        raise no_effect("timezone", "daily stamps keep their local dates")
+    zone = settings.timezone or columns[-1].zone
+    if zone and not daily and any(np.isnan(each.offsets).any() for each in columns):
         rows = pd.DataFrame(dict(enumerate([series, *(each.local for each in columns)])))
         earlier = ~rows.duplicated(keep="first" if last[0] <= last[-1] else "last").to_numpy()
         columns = [each._replace(offsets=each.offsets.copy()) for each in columns]
