@@ -90,8 +90,16 @@ def test_the_studys_advice_works(call):
 
     TABLE[TABLE["issued"] > "2024-02-01"].to_csv("vendor.csv")
     follow(
-        r"as with (calibration = '.*') and (test = '.*')", r"calibration =.*?test = \S+", r"\1\n\2"
+        r"as with (calibration = '.*') and (test = '.*')",
+        r"test = \S+\n#.*?calibration = \S+",
+        r"\1\n\2",
     )
+    TABLE.assign(target=TABLE["target"] + pd.Timedelta("30min")).to_csv("vendor.csv")
+    follow("set the same step", '"vendor.csv"', '"vendor.csv"\nstep = "1h"')
+    TABLE.to_csv("vendor.csv")
+    SERIES.drop(SERIES.index[5::20]).to_csv("load.csv")
+    follow('(missing = "interpolate")', '"load.csv"', r'"load.csv"\n\1')
+    SERIES.to_csv("load.csv")
     TABLE[TABLE["issued"] == TABLE["target"]].to_csv("vendor.csv")
     follow("shorten the horizon", "horizon = 4", "horizon = 1")
     TABLE.set_index(["issued", "target"]).tz_localize("CET", level=0).tz_localize(

@@ -13,7 +13,7 @@ from .archives import unpack
 from .files import frame_bytes, read_cells
 from .messages import SeriesError, count, listing, quote
 from .numbers import is_number, label
-from .settings import Settings, resolve
+from .settings import Settings, as_list, resolve
 from .table import find_table
 
 #: A file, a folder, a pattern such as ``"days/*.csv"``, or a DataFrame.
@@ -25,7 +25,7 @@ FILE = "file name"
 def read_table(path: Input, settings: Settings, notes: list[str]) -> tuple[pd.DataFrame, Settings]:
     """Return the data rows, indexed by line, and the settings with the separator that was found."""
     files = [("", frame_bytes(path))] if isinstance(path, pd.DataFrame) else unpack(path, notes)
-    if len(files) == 1:
+    if len(files) == 1 and FILE not in settings.time_names + as_list(settings.key):
         cells, separator = read_cells(files.pop()[1], settings, notes)
         table = find_table(cells, settings, notes)
     else:

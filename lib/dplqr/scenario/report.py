@@ -20,6 +20,7 @@ def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> st
     scenario = load_scenario(path, budget)
     frames, understood = read_files(scenario)
     study = open_study(scenario, frames)
+    frames.clear()  # a vendor's table can be large, and the study has what it needs
     report = study.run(
         scenario.budget,
         price=scenario.price,

@@ -6,14 +6,14 @@ import re
 import tomllib
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..output.files import write_files
-from ..reading import SeriesError
 from .inputs import open_study, read_files
 from .settings import Scenario, checked_scenario
 from .understood import as_text
@@ -21,8 +21,8 @@ from .understood import as_text
 TEMPLATE = """\
 # Run this with `dplqr run`. The chapter "Your own data" describes every key.
 
-budget = 3          # the total to pay the sources, in the units of their curves
-# price = 0.01      # the regret that one unit of payment is worth; gives the best budget
+budget = 3          # the total to pay, in the units of the sources' curves
+# price = 0.01      # the regret that one unit of payment is worth
 {utc}
 [series]
 {series}
@@ -32,24 +32,46 @@ budget = 3          # the total to pay the sources, in the units of their curves
 [system]            # a queue for each series, unless you set A, B, C, Q and R
 horizon = {horizon}         # steps in a forecast; every source must reach this far
 
-[split]
-# The sources' errors are measured from this time on, or on this last share before the test.
-calibration = {calibration}
-# The plan is tested from this time on, or on this last share of the series.
+[split]             # each is a time, or a last share of what is left
+# The plan is tested from here on.
 test = {test}
+# Before that, the sources' errors are measured from here on.
+calibration = {calibration}
 {sources}"""
 SOURCE = """
 [[sources]]
 name = {name}
 {forecasts}
 window = {window}          # the releases that one record takes part in
-# This privacy curve is made up. Replace it with the source's own before you trust a result.
+# This privacy curve is made up. Put in the source's own to get a real answer.
 max_epsilon = 30    # the most ε that it accepts for one entry
 steepness = 2       # how fast its ε rises with its payment
 midpoint = 1        # the payment at which it accepts half of that
 """
-STAND_IN = 'forecaster = "linear"  # a regression on the series, standing in for a vendor'
-DAY_AHEAD = '\nlead = "1D"         # a guess from its header: each value was known a day before'
+STAND_IN = 'forecaster = "linear"  # a regression, standing in for a vendor'
+DAY_AHEAD = '\nlead = "1D"         # a guess from its header: known a day before'
+
+
+@dataclass
+class _Draft:
+    """The lines of TOML that say how to read the series, and each vendor by name."""
+
+    path: Path
+    utc: bool
+    series: str
+    vendors: dict[str, str]
+
+    def text(self, horizon: int = 1, calibration: Any = 0.4, test: Any = 0.3) -> str:
+        sources = "".join(
+            SOURCE.format(name=_toml(name), forecasts=lines, window=horizon)
+            for name, lines in (self.vendors or {"regression": STAND_IN}).items()
+        )
+        values = {"horizon": horizon, "calibration": calibration, "test": test}
+        top = "utc = true\n" if self.utc else ""
+        return TEMPLATE.format(series=self.series, utc=top, sources=sources, **values)
+
+    def scenario(self, text: str | None = None) -> Scenario:
+        return checked_scenario(tomllib.loads(text or self.text()), self.path)
 
 
 def init(arguments: Sequence[str], out: Path) -> str:
@@ -57,62 +79,52 @@ def init(arguments: Sequence[str], out: Path) -> str:
     out = out / "scenario.toml" if out.is_dir() or not out.suffix else out
     if out.exists():
         raise ValueError(f"{out} exists; remove it, or choose another name with --out")
-    utc = "utc = true\n" * ("utc=true" in arguments)
     (_, series), *vendors = _tables([x for x in arguments if x != "utc=true"], out.parent)
-
-    def written(horizon: int = 1, calibration: Any = 0.4, test: Any = 0.3) -> tuple[str, Scenario]:
-        sources = [
-            SOURCE.format(name=_toml(name), forecasts=lines, window=horizon)
-            for name, lines in vendors or [("regression", STAND_IN)]
-        ]
-        values = {"horizon": horizon, "calibration": calibration, "test": test}
-        text = TEMPLATE.format(series=series, utc=utc, sources="".join(sources), **values)
-        return text, checked_scenario(tomllib.loads(text), out)
-
-    while True:
-        try:
-            frames, files = read_files(written()[1])
-            break
-        except ValueError as error:
-            failed = [
-                k for k, (x, _) in enumerate(vendors) if str(error).startswith(f"source {x!r}")
-            ]
-            if not (
-                failed and re.search(r"(?i)day.?ahead.*; set issued and target, or", str(error))
-            ):
-                hint = "; a setting goes after its file, as name=value" * (" set " in str(error))
-                raise SeriesError(f"{error}{hint}") from error
-            name, lines = vendors[failed[0]]
-            vendors[failed[0]] = name, lines + DAY_AHEAD
-            warnings.warn(
-                f"{name!r} has no issue time, so its lead of a day is a guess", stacklevel=1
-            )
-
-    # Where one file holds both actuals and forecasts, the forecasts are not series.
-    scenario = written()[1]
-    pairs = zip(scenario.vendors, frames[1:], strict=True)
-    sold = {name for vendor, table in pairs if vendor.file == scenario.file for name in table}
-    if (
-        (own := [x for x in frames[0] if x not in sold])
-        and sold
-        and "columns" not in scenario.options
-    ):
-        series += f"\ncolumns = [{', '.join(map(_toml, own))}]"
-        frames, files = read_files(written()[1])
-
-    *earlier, last = [written(k, *split) for k in (4, 3, 2, 1) for split in _splits(frames)]
-    for text, scenario in [*earlier, last]:
-        with (
-            warnings.catch_warnings(record=True) as notes,
-            suppress(*[ValueError] * (text != last[0])),
-        ):
-            open_study(scenario, frames)
-            break
-    for note in notes:
-        warnings.warn(note.message, stacklevel=1)
+    draft = _Draft(out, "utc=true" in arguments, series, dict(vendors))
+    try:
+        frames, files = _read(draft)
+        text = _fitting(draft, frames)
+    except ValueError as error:
+        hint = "; here a setting goes after its file, as name=value" * (" set " in str(error))
+        raise ValueError(f"{error}{hint}") from error
     write_files({out: text.encode()})
     advice = f"wrote {out}. Its privacy curves are made up: replace them, and call dplqr run on it."
     return "\n".join([*map(as_text, files), "", advice])
+
+
+def _read(draft: _Draft) -> tuple[list[Any], list[dict[str, Any]]]:
+    """Read the files. An operator's day-ahead column gets a lead, and is not also a series."""
+    try:
+        frames, files = read_files(scenario := draft.scenario())
+    except ValueError as error:
+        for name in draft.vendors:
+            if re.match(rf"source {re.escape(repr(name))}.*(?i:day.?ahead).* set lead", str(error)):
+                warnings.warn(f"{name!r} has no issue time; lead is a guess", stacklevel=1)
+                draft.vendors[name] += DAY_AHEAD
+                return _read(draft)
+        raise
+    pairs = zip(scenario.vendors, frames[1:], strict=True)
+    sold = {name for vendor, table in pairs if vendor.file == scenario.file for name in table}
+    own = [name for name in frames[0] if name not in sold]
+    if sold and own and "columns" not in scenario.options:
+        draft.series += f"\ncolumns = [{', '.join(map(_toml, own))}]"
+        return _read(draft)
+    return frames, files
+
+
+def _fitting(draft: _Draft, frames: list[Any]) -> str:
+    """The text with the longest horizon, and the first split, for which a study opens."""
+    for horizon, split in product((4, 3, 2, 1), _splits(frames)):
+        with warnings.catch_warnings(record=True) as notes:
+            try:
+                open_study(draft.scenario(text := draft.text(horizon, *split)), frames)
+            except ValueError as error:
+                failure = error
+                continue
+        for note in notes:
+            warnings.warn(note.message, stacklevel=1)
+        return text
+    raise failure
 
 
 def _tables(arguments: Sequence[str], folder: Path) -> list[tuple[str, str]]:
@@ -126,7 +138,8 @@ def _tables(arguments: Sequence[str], folder: Path) -> list[tuple[str, str]]:
             continue
         path = Path(os.path.realpath(os.path.expanduser(argument)))
         name = " ".join(path.name.split(".")[0].strip("*").split()) or path.parent.name
-        name += f" {len(tables)}" * any(name == other for other, _ in tables[1:])
+        while any(name == other for other, _ in tables[1:]):
+            name += f" {len(tables)}"
         near = folder.is_dir() and path.is_relative_to(folder.resolve().parent)
         shown = Path(os.path.relpath(path, folder.resolve())) if near else path
         tables.append((name, f"file = {_toml(shown.as_posix())}"))

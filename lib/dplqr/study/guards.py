@@ -26,9 +26,9 @@ FEW = 10
 
 def without_strays(frame: pd.DataFrame, known: int) -> pd.DataFrame:
     """Report stray values. Wild ones in the first ``known`` steps, which set the bounds, go."""
-    frame = frame.copy()
     for name in frame.columns:
         if 0 < len(strays := _strays(frame[name].iloc[:known], WILD)) <= MAX_STRAYS:
+            frame = frame.copy()
             frame.loc[strays.index, name] = np.nan
             _warn_strays(strays, "it would set the bounds, so it is a gap; set bounds to keep it")
         if len(strays := _strays(frame[name], STRAY)):
