@@ -20,6 +20,7 @@ ORDER = [
     "_progress",
     "_cases",
     "lqr",
+    "controllers",
     "forecasting",
     "fusion",
     "privacy",

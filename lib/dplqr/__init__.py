@@ -24,6 +24,7 @@ sys.meta_path.append(AliasImporter())
 __all__ = [  # noqa: F405
     "LQR",
     "Backtest",
+    "Battery",
     "Buyer",
     "CorrelatedFusion",
     "DataUnavailable",
@@ -36,6 +37,7 @@ __all__ = [  # noqa: F405
     "Moments",
     "NetworkForecaster",
     "Plan",
+    "Purchase",
     "Release",
     "Replay",
     "Report",

@@ -2,6 +2,8 @@
 """The mathematical core's public names, which load together and need only NumPy and SciPy."""
 
 from ._compat.rolling import rolling_backtest
+from .controllers.battery import Battery
+from .controllers.purchase import Purchase
 from .errors import DataUnavailable, SolverError
 from .forecasting.free import FreeForecaster
 from .forecasting.networks import NetworkForecaster

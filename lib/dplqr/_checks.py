@@ -123,6 +123,14 @@ def choice(name: str, value: Any, options: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
 
 
+def texts(name: str, value: Any) -> tuple[str, ...]:
+    """At least one text, and none twice."""
+    listed = isinstance(value, list | tuple) and value and all(isinstance(x, str) for x in value)
+    if not listed or len(set(value)) < len(value):
+        raise ValueError(f"{name} must be a list of distinct texts")
+    return tuple(value)
+
+
 def array(name: str, value: ArrayLike, shape: tuple[int | str, ...] | None = None) -> Array:
     """A finite float array. A string in ``shape`` names an axis of any positive length."""
     try:

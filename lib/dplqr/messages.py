@@ -101,7 +101,7 @@ class Request(_Message):
     def __post_init__(self) -> None:
         super().__post_init__()
         check.instance("mechanism", self.mechanism, str)
-        stamps, columns = _texts("stamps", self.stamps), _texts("columns", self.columns)
+        stamps, columns = check.texts("stamps", self.stamps), check.texts("columns", self.columns)
         check.within("stamps times columns", len(stamps) * len(columns), 200 * check.MAX_ENTRIES)
         times = [_time("a stamp", stamp) for stamp in (self.start, *stamps)]
         if len({time.tzinfo is None for time in times}) > 1:
@@ -156,13 +156,6 @@ def _time(name: str, text: Any) -> datetime:
     except (TypeError, ValueError):
         pass
     raise ValueError(f"{name} must be a time such as 2024-08-01T06:00:00, not {text!r:.60}")
-
-
-def _texts(name: str, texts: Any) -> tuple[str, ...]:
-    listed = isinstance(texts, list | tuple) and texts and all(isinstance(x, str) for x in texts)
-    if not listed or len(set(texts)) < len(texts):
-        raise ValueError(f"{name} must be a list of distinct texts")
-    return tuple(texts)
 
 
 def _shortened(name: str, value: Any) -> Any:

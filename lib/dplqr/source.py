@@ -30,6 +30,8 @@ class Source:
         mechanism: what the source sends: its forecast with ``"laplace"`` noise, one randomised
             ``"symbol"``, or its own ``"counts"`` of events with noise added once.
         per_person: for counts, how many events the curve's ε covers together.
+        covers: the names of the series that it forecasts, if that is not all of them. Only a
+            :class:`Buyer` can use such a source, alone or in a study with a private sample.
     """
 
     max_epsilon: float
@@ -42,6 +44,7 @@ class Source:
     name: str | None = None
     mechanism: str = "laplace"
     per_person: int = 1
+    covers: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for field in ("max_epsilon", "steepness", "sensitivity"):
@@ -60,6 +63,11 @@ class Source:
             raise ValueError("window does not apply to counts: each is noised once, for good")
         if not isinstance(self.name, str | None):
             raise ValueError(f"name must be text, not {self.name!r}")
+        if self.covers is not None:
+            if self.channel.counted:
+                raise ValueError("covers does not apply to counts; give zeros for the other series")
+            listed = [self.covers] if isinstance(self.covers, str) else self.covers
+            object.__setattr__(self, "covers", check.texts("covers", listed))
 
     @property
     def channel(self) -> Mechanism:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from os import PathLike
 from os.path import expanduser
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,33 +14,22 @@ from .. import _checks as check
 from .._cases import Cases
 from .._checks import Array
 from .._progress import task
+from ..controllers.base import Controller
 from ..forecasting.frames import regular
 from ..forecasting.knowledge import Timing
 from ..forecasting.steps import seasons
-from ..fusion.base import checked_psi
 from ..messages import Release, Request
 from ..output.files import write_files
 from ..solvers.allocation import MAX_BUDGET, listed_sources
 from ..source import Source, names_of
 from .clock import Clock
+from .costs import costs_of
 from .learner import Learner
 from .own import Own, Rounds, past_origins, scaling_of
 from .storage import buyer_bytes, read_buyer
 
 #: A scaled value past this is taken for a mistake.
 FAR = 1e9
-
-
-class Controller(Protocol):
-    """All that a buyer needs to know of a controller. An :class:`LQR` is one."""
-
-    @property
-    def horizon(self) -> int:
-        """The steps in a forecast, T."""
-
-    @property
-    def regret_matrix(self) -> Array:
-        """Ψ, of shape (pT, pT): a time-major error e costs e'Ψe."""
 
 
 class Buyer:
@@ -52,7 +41,8 @@ class Buyer:
 
     Args:
         history: its own series so far, a column for each, on regular stamps. NaN is a gap.
-        controller: an :class:`LQR`, or anything with a ``horizon`` and a ``regret_matrix``.
+        controller: an :class:`LQR`, a :class:`Battery`, a :class:`Purchase`, or anything with a
+            ``horizon`` and a ``regret_matrix``.
         sources: the terms that the sources have published. Their names must differ.
         budget: the total that it pays for each window.
         delay: the steps between the last one seen and the start of a window.
@@ -60,7 +50,7 @@ class Buyer:
         bounds: ``[lower, upper]``, or a pair for each series. By default, the history's range.
             Every request states them, and Laplace noise grows with their width.
         scaled: whether the controller's costs refer to the series scaled to [0, 1], as in a
-            :class:`Study`, and not to its own units.
+            :class:`Study`, and not to its own units. A battery and a purchase are always in MW.
     """
 
     @task()
@@ -80,21 +70,15 @@ class Buyer:
         budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
         if not (hasattr(controller, "horizon") and hasattr(controller, "regret_matrix")):
             raise ValueError("controller must have a horizon and a regret_matrix, as an LQR has")
-        (seen, p), index = frame.shape, pd.DatetimeIndex(frame.index)
+        seen, index = len(frame), pd.DatetimeIndex(frame.index)
         timing = Timing(controller.horizon, delay, *seasons(index, seen, season))
-        psi, scaling = checked_psi(controller.regret_matrix), scaling_of(bounds, frame)
-        if len(psi) != p * timing.horizon:
-            raise ValueError(
-                f"controller takes {len(psi) / timing.horizon:g} series but history has {p}; they "
-                "must match"
-            )
-        span = np.tile(scaling.span, timing.horizon)
-        psi = psi if scaled else psi * np.outer(span, span)
+        psi, costs = costs_of(controller, frame, scaling := scaling_of(bounds, frame), scaled)
         origins, counted = past_origins(seen, timing), any(s.channel.counted for s in sources)
         self._clock = Clock(frame, history)
         self._own = Own(scaling, psi, timing, counted, origins.min(initial=seen))
-        past = self._own.past(self._own.advance(frame.to_numpy(), origins), psi)
-        self._learner = Learner(past, Rounds.starting(index, timing, seen + delay), sources, budget)
+        past = self._own.past(self._own.advance(frame.to_numpy(), origins), psi, bool(costs))
+        rounds = Rounds.starting(index, timing, seen + delay)
+        self._learner = Learner(past, rounds, sources, budget, None, self._clock.columns, costs)
         self._tidy()
 
     @classmethod
@@ -125,7 +109,8 @@ class Buyer:
     def bound(self) -> float:
         """The most by which its total regret can have exceeded the free forecast's.
 
-        It covers the rounds that it has learnt from, whatever the sources sent.
+        It covers the rounds that it has learnt from, whatever the sources sent. For a battery
+        it bounds the quadratic form that stands in for the true regret.
         """
         return self._learner.hedge.bound
 
@@ -143,12 +128,12 @@ class Buyer:
             Request(
                 source=name,
                 start=ahead[own.back],
-                epsilon=source.release_epsilon(paid, len(learner.psi)),
+                epsilon=source.release_epsilon(paid, learner.sizes[i]),
                 payment=paid,
                 mechanism=source.mechanism,
                 stamps=tuple(ahead[: own.back] if source.channel.counted else ahead[own.back :]),
-                columns=tuple(clock.columns),
-                bounds=own.scaling.bounds.tolist(),
+                columns=tuple(np.array(clock.columns, object)[learner.covers[i].columns]),
+                bounds=learner.covers[i].scaling(own.scaling).bounds.tolist(),
                 question=learner.question(i, self._next),
             )
             for i, (name, source, paid, share) in enumerate(zip(*terms, strict=True))
@@ -200,7 +185,7 @@ class Buyer:
         forecast. It is near 1 for a well-informed source that is alone, and 0 for a useless one.
         """
         learner = self._learner
-        parts = [source.parts(len(learner.psi)) for source in self.sources]
+        parts = [*map(Source.parts, self.sources, learner.sizes)]
         columns = {"payment": learner.payments, "ε per release": learner.shares * parts}
         return pd.DataFrame(
             columns | {"gain": learner.played}, pd.Index(names_of(self.sources), name="source")
@@ -242,7 +227,8 @@ class Buyer:
             raise ValueError(
                 f"it holds {wild[0]:g}, and its values must be from {low:g} to {high:g}"
             )
-        source.channel.numbers(reader, values[None], self._next)  # the mechanism's own checks
+        window = self._learner.covers[i].cut(self._next)
+        source.channel.numbers(reader, values[None], window)  # the mechanism's own checks
         return values[None]
 
 
@@ -251,7 +237,7 @@ def named(sources: Sequence[Source]) -> tuple[Source, ...]:
     listed = tuple(sources) if isinstance(sources, Iterable) else ()
     if not listed:
         raise ValueError("sources must be a list of at least one Source")
-    names = names_of(listed_sources(listed, len(listed), ""))
+    names = names_of(listed_sources(listed, len(listed), "", parts=True))
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"two sources are called {twice[0]!r}; messages go by name")
     return listed

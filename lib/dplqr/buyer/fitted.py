@@ -21,6 +21,7 @@ class Frozen:
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.sources, self.payments = plan, plan.sources, plan.incentives
+        self.sizes = [len(plan.offset)] * len(plan.sources)
         self.shares = plan.epsilons / [source.shares(len(plan.offset)) for source in plan.sources]
         codes = plan.codes or [None] * len(plan.sources)
         self.readers = [Reader(code, plan.offset, _level(code)) for code in codes]
@@ -63,10 +64,14 @@ def readers_of(fusion: Fusion, plan: Plan, biases: Array) -> list[Reader]:
 def plan_of(learner: "Learner", plan: Plan) -> Plan:
     """The learner's weights as they stand, with the payments and the certificate of ``plan``."""
     d, codes, parts = len(learner.psi), [], []
-    for source, reader, gain in zip(learner.sources, learner.readers, learner.played, strict=True):
+    each = zip(learner.sources, learner.covers, learner.readers, learner.played, strict=True)
+    for source, cover, reader, gain in each:
         weights = padded(reader.weights if reader.weights.ndim == 2 else np.diag(reader.weights), d)
         offset, code = np.zeros(d) + reader.offset, reader.code
         on_prior = np.zeros((d, d)) + (0 if reader.on_prior is None else reader.on_prior)
+        if source.covers:  # a codebook for all the series, which takes no notice of the others
+            own = np.eye(d)[cover.entries]
+            code = replace(code, encoder=own.T @ code.encoder, lift=code.lift @ own)
         if source.channel.entrywise:
             offset, on_prior = offset - weights @ reader.level, on_prior - weights
         if source.channel.counted:
@@ -77,7 +82,7 @@ def plan_of(learner: "Learner", plan: Plan) -> Plan:
     weights, offsets, matrices = map(np.array, zip(*parts, strict=True))
     return replace(
         plan,
-        sources=learner.sources,
+        sources=tuple(replace(source, covers=None) for source in learner.sources),
         weights=weights,
         offset=offsets.sum(axis=0),
         prior_weights=np.eye(d) + matrices.sum(axis=0),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from ..mechanisms.base import Question, Reader
 from ..mechanisms.past import Past
 from ..solvers.allocation import allocate
 from ..source import Source
+from .costs import Costs
+from .cover import Cover
 from .gains import MEMORY, Gains
 from .hedge import Hedge
 from .own import KEPT, Rounds
@@ -23,6 +26,8 @@ from .payments import fusion_of, noise_law, plain
 
 #: The rounds between reviews of the codes and the payments. The first reviews come sooner.
 REVIEW = 32
+#: Codes are designed on past windows of the same season, but on no fewer than this.
+SEASON = 90
 #: The rounds over which a source's bias, or its share of the series, is averaged.
 LEVEL = 16
 #: No move is longer than this many times the largest recent surprise.
@@ -46,8 +51,11 @@ class Learner:
         sources: the n sources.
         budget: the total paid for each window.
         fitted: payments and readers from a sample without noise. They are then never reviewed.
+        columns: the names of the series, for sources that cover only some.
+        costs: the controller's true costs, if it has any. Ψ then follows the season's loads.
 
     Attributes:
+        covers: what each source forecasts.
         payments: (n,) for the next window.
         readers: for the next window.
         pending: the windows that have been forecast and not yet learnt from, or None.
@@ -60,15 +68,21 @@ class Learner:
         sources: Sequence[Source],
         budget: float,
         fitted: tuple[Array, list[Reader]] | None = None,
+        columns: Sequence[str] = (),
+        costs: Costs | None = None,
     ) -> None:
-        n = len(sources)
+        n, self.costs = len(sources), costs
+        self.covers = [Cover.of(source, columns, rounds.horizon) for source in sources]
         self.psi, self.rounds, self.sources, self.budget = past.psi, rounds, tuple(sources), budget
         self.pending: Cases | None = None
         self.past = None if fitted else past
         self.skipped, self.laws = False, np.zeros((n, 2))
+        if not fitted:
+            past = self._season()
         # A short past has not met its worst surprise. Under a heavy tail, that grows as a root.
-        worst = np.vecdot(past.surprises @ past.psi, past.surprises).max()
-        self.largest = float(worst * np.sqrt(max(KEPT / len(past.surprises), 1)))
+        every = (self.past or past).surprises
+        worst = np.vecdot(every @ past.psi, every).max()
+        self.largest = float(worst * np.sqrt(max(KEPT / len(every), 1)))
         # Sources are hoped to be well informed. Fitted ones are hoped to deserve a gain of one.
         hope = np.ones((n + 1, n + 1))
         if fitted:
@@ -80,10 +94,19 @@ class Learner:
             self.payments, self.readers = fitted
         else:
             self.payments = np.full(n, budget / n)
-            self.readers = self._designed([None] * n)
+            self.readers = self._designed(past, [None] * n)
             self.review()
         self.fullest = np.array([LEVEL * s.epsilon(budget) ** 2 for s in sources])
         self.evidence = self.fullest * [np.isfinite(x.level).all() for x in self.readers]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A file of version 1 has no covers and no costs."""
+        vars(self).update({"covers": [Cover()] * len(state["sources"]), "costs": None} | state)
+
+    @property
+    def sizes(self) -> list[int]:
+        """How many entries each source forecasts."""
+        return [cover.size(len(self.psi)) for cover in self.covers]
 
     @property
     def shares(self) -> Array:
@@ -97,8 +120,8 @@ class Learner:
 
     def question(self, i: int, windows: Cases) -> Question:
         """What source i must be told about these windows."""
-        source = self.sources[i]
-        return source.channel.question(self.readers[i], windows, source.sensitivity)
+        source, own = self.sources[i], self.covers[i].cut(windows)
+        return source.channel.question(self.readers[i], own, source.sensitivity)
 
     def forecast(self, windows: Cases, got: np.ndarray, sent: Sent) -> Array:
         """The (N, d) scaled forecasts of windows of one block, of which (N, n) were answered."""
@@ -108,7 +131,7 @@ class Learner:
             kept[f"sent{i}"] = values = np.zeros((N, source.channel.size(reader)), np.float32)
             if len(sent[i]):
                 answered = windows[got[:, i]]
-                numbers = source.channel.numbers(reader, sent[i], answered)
+                numbers = source.channel.numbers(reader, sent[i], self.covers[i].cut(answered))
                 moves[got[:, i], i], values[got[:, i]] = (
                     reader.moves(numbers, answered.priors),
                     sent[i],
@@ -168,17 +191,17 @@ class Learner:
 
     def pay(self, payments: Array) -> None:
         """Take these payments from now on, with readers that are designed for them."""
-        assert self.past is not None
-        self.payments, self.gains.scale = payments, self.past.regret
-        self.readers = self._designed([reader.level for reader in self.readers])
+        past = self._season()
+        self.payments, self.psi, self.gains.scale = payments, past.psi, past.regret
+        self.readers = self._designed(past, [reader.level for reader in self.readers])
 
     def problem(self, renew: bool = True) -> tuple[LinearFusion, list[Source]]:
         """What has been learnt, as the first two arguments of :func:`allocate`."""
-        assert self.past is not None
         if renew:
-            paid = 0, self.budget / len(self.sources), self.budget
-            pairs = zip(self.sources, self.readers, strict=True)
-            self.laws = np.array([noise_law(s, self.past, x.level, paid) for s, x in pairs])
+            past, paid = self._season(), (0, self.budget / len(self.sources), self.budget)
+            for i, (source, cover) in enumerate(zip(self.sources, self.covers, strict=True)):
+                design, level = cover.designer(source, past), self.readers[i].level
+                self.laws[i] = noise_law(source, design, self.sizes[i], level, paid)
         fusion = fusion_of(self.gains.moments, self.gains.scale, self.laws)
         return fusion, [plain(source) for source in self.sources]
 
@@ -195,7 +218,8 @@ class Learner:
         self.largest = max(self.largest * (1 - 1 / KEPT), products[:, 0, 0].max())
         for i, reader in enumerate(self.readers):
             if reader.level.size and (got := cases.precision[:, i] > 0).any():
-                found = self.sources[i].channel.level(getattr(cases, f"sent{i}")[got], cases[got])
+                sent, own = getattr(cases, f"sent{i}")[got], self.covers[i].cut(cases[got])
+                found = self.sources[i].channel.level(sent, own)
                 precision = cases.precision[:, i].mean()
                 self.evidence[i] = min(self.evidence[i] + precision, self.fullest[i])
                 change = np.nan_to_num(found - reader.level) * precision / self.evidence[i]
@@ -222,11 +246,17 @@ class Learner:
         return np.array([*map(_bought, self.sources, self.payments.tolist())])
 
     def _shares(self) -> Array:
-        return self._epsilons() / [source.shares(len(self.psi)) for source in self.sources]
+        return self._epsilons() / [*map(Source.shares, self.sources, self.sizes)]
 
-    def _designed(self, levels: Sequence[Array | None]) -> list[Reader]:
-        assert self.past is not None
-        return [
-            source.channel.design(self.past, share, source.sensitivity, level)
-            for source, share, level in zip(self.sources, self._shares(), levels, strict=True)
-        ]
+    def _season(self) -> Past:
+        """The past that is most like the rounds until the next review."""
+        past = self.past
+        assert past is not None
+        fewest = max(SEASON, *self.sizes)  # a covariance needs as many windows as it has entries
+        cases = past.cases[self.rounds.in_season(past.cases.origins, REVIEW, fewest)]
+        psi = self.costs.psi(cases.priors + cases.surprises) if self.costs else past.psi
+        return Past(cases, psi, past.span, past.day)
+
+    def _designed(self, past: Past, levels: Sequence[Array | None]) -> list[Reader]:
+        each = zip(self.sources, self.covers, self._shares(), levels, strict=True)
+        return [cover.designer(source, past)(share, level) for source, cover, share, level in each]

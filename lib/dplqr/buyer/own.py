@@ -22,19 +22,35 @@ KEPT, FEWEST = 400, 10
 
 @dataclass(frozen=True)
 class Rounds:
-    """A buyer learns when the steps seen are ``phase`` past a multiple of ``period``."""
+    """A buyer learns when the steps seen are ``phase`` past a multiple of ``period``.
+
+    ``year`` is the number of steps in a year, or 0 if that is not known.
+    """
 
     horizon: int
     delay: int
     period: int
     phase: int
+    year: float = 0.0
 
     @classmethod
     def starting(cls, index: pd.Index, timing: Timing, first: int) -> "Rounds":
         """A round is a day, if that is not too many steps. The window at ``first`` ends one."""
-        daily = max(round(DAY / ((index[-1] - index[0]) / (len(index) - 1))), 1)
-        period = min(daily, max(24, timing.horizon))
-        return cls(timing.horizon, timing.delay, period, (first + timing.horizon) % period)
+        daily = DAY / ((index[-1] - index[0]) / (len(index) - 1))
+        period = min(max(round(daily), 1), max(24, timing.horizon))
+        phase = (first + timing.horizon) % period
+        return cls(timing.horizon, timing.delay, period, phase, 365.25 * daily)
+
+    def in_season(self, origins: Origins, rounds: int, fewest: int) -> np.ndarray:
+        """Which past windows fall within a month of the next rounds' time of year.
+
+        If those are too few, the ``fewest`` that are nearest to it.
+        """
+        if not (year := self.year):
+            return np.ones(len(origins), bool)
+        half = rounds * self.period / 2
+        apart = abs((origins[-1] + self.horizon + half - origins + year / 2) % year - year / 2)
+        return apart <= max(half + year / 12, np.sort(apart)[:fewest][-1])
 
     def last(self, seen: Any) -> Any:
         """The end of the last round that is whole when this many steps are seen."""
@@ -100,8 +116,8 @@ class Own:
         before = self.scaling.undo(series[np.maximum(at + np.arange(-self.back, 0), 0)])
         return windows.plus(surprises=truth - windows.priors, before=before)
 
-    def past(self, windows: Cases, psi: Array) -> Past:
-        """Those of these windows that have no gap, kept in single precision."""
+    def past(self, windows: Cases, psi: Array, priors: bool = False) -> Past:
+        """Those of these windows that have no gap, in single precision, with priors if wanted."""
         cases = self.outcomes(windows)
         whole = np.isfinite(cases.surprises.sum(axis=1) + cases.before.sum(axis=(1, 2)))
         if whole.sum() < FEWEST:
@@ -109,7 +125,7 @@ class Own:
                 f"the history has {whole.sum()} windows without a gap in its last three quarters, "
                 f"and a buyer needs {FEWEST}; give a longer history, or fill its gaps"
             )
-        names = "expected", "ahead", "before", "surprises"
+        names = ["expected", "ahead", "before", "surprises"] + ["priors"] * priors
         kept = Cases(origins=cases.origins, **{x: vars(cases)[x].astype(np.float32) for x in names})
         return Past(kept[whole], psi, self.scaling.span, self.timing.day)
 

@@ -1,7 +1,6 @@
 """The learnt moments as a problem for the certified search, with one number for each source."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,17 +9,19 @@ from .._factors import unit_diagonal
 from ..curves import Curves
 from ..fusion.linear import LinearFusion
 from ..fusion.moments import Moments
-from ..mechanisms.past import Past
 from ..source import Source
+from .cover import Designer
 from .gains import FLOOR
 
 
 def plain(source: Source) -> Source:
     """The same curve, with noise of the variance 2 / ε²."""
-    return replace(source, sensitivity=1, scope="entry", mechanism="laplace", per_person=1)
+    return Source(source.max_epsilon, source.steepness, source.midpoint, name=source.name)
 
 
-def noise_law(source: Source, past: Past, level: Array, payments: Sequence[float]) -> Array:
+def noise_law(
+    source: Source, design: Designer, entries: int, level: Array, payments: Sequence[float]
+) -> Array:
     """(f, c) for which the noise on a source's news, ``1 / reach - 1``, is near ``f + 2 c / ε²``.
 
     They are fitted to the mechanism's designs at these payments, and at the source's greatest ε.
@@ -28,10 +29,8 @@ def noise_law(source: Source, past: Past, level: Array, payments: Sequence[float
     from scipy.optimize import nnls
 
     paid = np.unique([*payments, Curves([plain(source)], 1).saturating_budget()])
-    shares = source.epsilon(paid) / source.shares(len(past.psi))
-    reach = np.array(
-        [source.channel.design(past, x, source.sensitivity, level).reach for x in shares]
-    )
+    shares = source.epsilon(paid) / source.shares(entries)
+    reach = np.array([design(share, level).reach for share in shares])
     terms = np.column_stack([np.ones(len(paid)), plain(source).variance(paid)])
     if not (told := reach > 1e-6).any():
         return np.array([1e6, 1.0])

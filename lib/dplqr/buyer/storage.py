@@ -12,6 +12,8 @@ import numpy as np
 
 from .. import _checks as check
 from .._cases import Cases
+from ..controllers.battery import Battery
+from ..controllers.purchase import Purchase
 from ..forecasting.blend import Follower
 from ..forecasting.knowledge import Timing
 from ..forecasting.windows import Scaling
@@ -20,22 +22,27 @@ from ..mechanisms.base import Reader
 from ..mechanisms.past import Past
 from ..source import Source
 from .clock import Clock
+from .costs import Costs
+from .cover import Cover
 from .gains import Gains
 from .hedge import Hedge
 from .learner import Learner
 from .own import Own, Rounds
 
-FORMAT, VERSION = "dplqr-buyer", 1
+FORMAT, VERSION = "dplqr-buyer", 2
 #: The most bytes in a file, once it is unpacked.
 MAX_BYTES = 2 * 10**9
 
-_PARTS = Cases, Clock, Follower, Gains, Hedge, Learner, Own, Past, Reader, Rounds, Scaling, Source
+_PARTS = (
+    *(Battery, Cases, Clock, Costs, Cover, Follower, Gains, Hedge, Learner),
+    *(Own, Past, Purchase, Reader, Rounds, Scaling, Source, Timing),
+)
 _Result = TypeVar("_Result")
 
 
 def _kinds() -> dict[str, Any]:
     """Nothing but these is ever built from a file, and no code in it is run."""
-    return {x.__name__: x for x in (*_PARTS, Timing, *(x.code for x in MECHANISMS.values()))}
+    return {x.__name__: x for x in (*_PARTS, *(x.code for x in MECHANISMS.values()))}
 
 
 def buyer_bytes(parts: Any) -> bytes:
@@ -84,8 +91,9 @@ def read_buyer(path: Path, build: Callable[..., _Result]) -> _Result:
                 for name in archive.namelist():
                     arrays[name.removesuffix(".npy")] = np.load(io.BytesIO(archive.read(name)))
             index = json.loads(arrays["index"].tobytes())
-            if (found := (index["format"], index["version"])) != (FORMAT, VERSION):
-                raise ValueError(f"it is {found[0]} {found[1]}, not {FORMAT} {VERSION}")
+            kind, version = index["format"], index["version"]
+            if kind != FORMAT or version not in range(1, VERSION + 1):
+                raise ValueError(f"it is {kind} {version}, not {FORMAT} 1 to {VERSION}")
             return build(*unpacked(index["parts"]))
         except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
             raise ValueError(f"it is damaged, or another kind of file ({error})") from error

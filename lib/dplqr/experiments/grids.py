@@ -1,7 +1,9 @@
-"""Three grids' hourly load, with each operator's own day-ahead forecast as the vendor.
+"""Real grids' hourly load, with each operator's own day-ahead forecast as the vendor.
 
 The data is from Ruggles and others, Scientific Data 7, 155 (2020), under CC BY 4.0.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,67 +11,113 @@ import pandas as pd
 from .. import _checks as check
 from .._checks import Array
 from ..buyer.buyer import Buyer
+from ..controllers.base import LoadController
+from ..controllers.battery import Battery
+from ..controllers.purchase import Purchase
 from ..forecasting.blend import Follower
 from ..forecasting.knowledge import Timing
 from ..forecasting.windows import Scaling
-from ..lqr import LQR
 from ..source import Source
 from ..vendor.correction import WINDOWS, correction
 from .downloads import fetch
 
+#: The grids that were looked at while the settings were chosen, and those that were not.
+SEEN = "NYIS", "BPAT", "PSCO", "AZPS"
+UNSEEN = "PJM", "MISO", "CISO", "TVA", "SOCO", "FPL"
+FLORIDA = "FPL", "FPC", "TEC", "FMPP", "JEA", "TAL", "GVL", "HST", "NSB"
 #: Each grid's standard time, in hours from UTC.
-OFFSETS = {"NYIS": -5, "BPAT": -8, "PSCO": -7}
+OFFSETS = dict.fromkeys(("NYIS", "PJM", *FLORIDA), -5) | dict.fromkeys(("MISO", "SOCO", "TVA"), -6)
+OFFSETS |= {"PSCO": -7, "AZPS": -7, "BPAT": -8, "CISO": -8}
 #: The hours that a buyer knows when it starts.
 HISTORY = 365 * 24
 #: The days that the free forecast takes to find its feet.
 WARM = 60
-#: A day's energy is bought ahead, and each hour's error costs its square.
-PURCHASE = LQR(A=0, B=1, C=-1, Q=1, R=1e-9, horizon=24)
+PURCHASE = Purchase(24)
 
 
-def load(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A grid's load and its operator's forecast, in MW, over whole days of standard time."""
+def read(name: str) -> pd.DataFrame:
+    """A grid's ``load`` and ``forecast`` in MW, and the load's ``category``, on whole days."""
     check.choice("name", name, OFFSETS)
+    columns = {"cleaned demand (MW)": "load", "forecast demand (MW)": "forecast"}
     table = pd.read_csv(
         fetch(f"eia/{name}.csv"),
         index_col="date_time",
-        na_values=["MISSING", "EMPTY"],
-        low_memory=False,
+        usecols=["date_time", "category", *columns],
+        dtype=dict.fromkeys(columns, float),
+        na_values={"forecast demand (MW)": ["MISSING", "EMPTY"]},
     )
     table.index = pd.to_datetime(table.index) + pd.Timedelta(hours=OFFSETS[name])
     first, *_, last = np.flatnonzero(table.index.hour == 0)
-    demand, forecast = (table[f"{x} demand (MW)"].iloc[first:last] for x in ("cleaned", "forecast"))
-    return demand.astype(float).to_frame("load"), forecast.astype(float).to_frame("load")
+    return table.iloc[first:last].rename(columns=columns)
 
 
-def first_buyer(series: pd.DataFrame, epsilon: float, mechanism: str = "symbol") -> Buyer:
-    """A buyer that knows the first year, with one source that gives this ε for each release."""
-    source = Source(2 * epsilon, 1, 0, scope="release", mechanism=mechanism, name="operator")
-    return Buyer(series.iloc[:HISTORY], PURCHASE, [source], budget=0)
+def load(*names: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The load and the forecast that its vendor sells, with a column for each of these grids.
+
+    The vendor takes a forecast under half or over twice the load of a day earlier for a mistake,
+    and puts that load in its place. A missing forecast stays missing.
+    """
+    tables = {name: read(name) for name in names}
+    series, said = (
+        pd.DataFrame({name: table[column] for name, table in tables.items()})
+        for column in ("load", "forecast")
+    )
+    before = series.shift(24)
+    return series, said.mask((said < before / 2) | (said > 2 * before), before)
+
+
+def battery_for(series: pd.DataFrame) -> Battery:
+    """An assumed battery: 5% of the first year's mean load for four hours, at $30 a MWh there."""
+    mean = series.iloc[:HISTORY].sum(axis=1).mean()
+    return Battery(mean / 20, mean / 5, slope=30 / mean, parts=series.shape[1])
+
+
+def first_buyer(
+    series: pd.DataFrame,
+    epsilon: float | Sequence[float],
+    mechanism: str = "symbol",
+    controller: LoadController | None = None,
+) -> Buyer:
+    """A buyer that knows the first year, with a source for each column at a fixed ε a release.
+
+    By default it makes the day-ahead purchase of the columns' sum.
+    """
+    sources = [
+        Source(2 * x, 1, 0, scope="release", mechanism=mechanism, name=name, covers=name)
+        for name, x in zip(series.columns, np.broadcast_to(epsilon, series.shape[1]), strict=True)
+    ]
+    controller = controller or Purchase(24, parts=len(sources))
+    return Buyer(series.iloc[:HISTORY], controller, sources, budget=0)
 
 
 def noise_free(series: pd.DataFrame, forecast: pd.DataFrame) -> Array:
-    """The daily regrets, after the first year, of a buyer who is sent the forecast as it is.
+    """(N, 24) forecasts of the total after the first year, by a buyer who is sent all as it is.
 
-    It has had the first year's forecasts too. It takes off the operator's median bias, and passes
-    over days whose news is absurd. Each week it regresses the last 400 days' surprises on the news,
-    with a ridge towards one gain for all hours.
+    It has had the first year's forecasts too. It takes off each operator's median bias, and ignores
+    news that is missing or absurd. Each week it regresses the last 400 days' surprises on the news:
+    first with one gain for each operator, and then hour on hour, with a ridge towards those gains.
     """
-    scaling, origins = Scaling.fit(series.to_numpy()[:HISTORY]), np.arange(0, len(series), 24)
-    follower = Follower(scaling.apply(series.to_numpy()), np.eye(24), Timing(24, 0, 168, 24), 0)
-    free = scaling.undo(follower.forecast(origins))[WARM:]
-    truth, said = (x.to_numpy().reshape(-1, 24)[WARM:] for x in (series, forecast))
-    surprises, news, moves = truth - free, *np.zeros((2, *free.shape))
-    weights = np.eye(24) / 2
-    for day in range(len(free)):
+    p, origins = series.shape[1], np.arange(0, len(series), 24)
+    scaling, timing = Scaling.fit(series.to_numpy()[:HISTORY]), Timing(24, 0, 168, 24)
+    follower = Follower(scaling.apply(series.to_numpy()), np.eye(24 * p), timing, 0)
+    free = scaling.undo(follower.forecast(origins).reshape(-1, 24, p))[WARM:]
+    truth, said = (x.to_numpy().reshape(-1, 24, p)[WARM:] for x in (series, forecast))
+    errors, surprises, news = (said - truth).T, (truth - free).sum(axis=2), np.zeros(free.shape)
+    moves, gains, weights = np.zeros(surprises.shape), np.full(p, 0.5), np.eye(24)
+    for day in range(1, len(free)):
         earlier, kept = slice(max(day - WINDOWS, 0), day), slice(max(day - 400, 0), day)
-        found = said[day] - correction(said[earlier] - truth[earlier])[0] - free[day]
-        x, y = news[kept], surprises[kept]
-        if day and np.mean(found**2) < 100 * np.mean(y**2):
-            news[day] = found
-        if day % 7 == 0 and x.any():
-            gain, ridge = np.vdot(x, y) / np.vdot(x, x), 30 * np.mean(x**2) * np.eye(24)
-            weights = np.linalg.solve(x.T @ x + ridge, x.T @ y + gain * ridge)
-        moves[day] = news[day] @ weights
-    errors = (moves - surprises)[HISTORY // 24 - WARM :]
-    return np.vecdot(errors @ PURCHASE.regret_matrix, errors)
+        bias = [np.zeros(24) + correction(own[:, earlier].T)[0] for own in errors]
+        found = said[day] - np.transpose(bias) - free[day]
+        found = np.where(abs(found) < free[day] / 2, found, 0)
+        usual = np.mean((truth[kept] - free[kept]) ** 2, axis=(0, 1))
+        news[day] = found * (np.mean(found**2, axis=0) < 50 * usual)
+        if day % 7 == 0 and news[kept].any():
+            x, y = news[kept].reshape(-1, p), surprises[kept]
+            products = x.T @ x
+            ridge = np.diag(products.diagonal()) * (p - 1) / len(y)
+            gains = np.linalg.lstsq(products + ridge, x.T @ y.ravel())[0]
+            x = news[kept] @ gains
+            ridge = 30 * np.mean(x**2) * np.eye(24)
+            weights = np.linalg.solve(x.T @ x + ridge, x.T @ y + ridge)
+        moves[day] = news[day] @ gains @ weights
+    return (free.sum(axis=2) + moves)[HISTORY // 24 - WARM :]

@@ -48,7 +48,7 @@ class Laplace:
         return np.copysign(noise, signs, out=noise) * (top / epsilon) + values
 
     def size(self, reader: Reader) -> int:
-        return len(reader.weights)
+        return reader.weights.shape[-1]
 
     def limits(self, reader: Reader, epsilon: float, sensitivity: float) -> tuple[float, float]:
         return -50 * sensitivity / epsilon, sensitivity * (1 + 50 / epsilon)

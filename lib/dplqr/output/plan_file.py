@@ -31,7 +31,9 @@ def plan_bytes(attributes: dict[str, Any]) -> bytes:
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else vars(value)
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return {key: x for key, x in vars(value).items() if key != "covers"}  # no plan has a part
 
 
 def read_plan(path: str | PathLike[str]) -> dict[str, Any]:

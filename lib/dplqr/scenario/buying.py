@@ -12,7 +12,9 @@ import pandas as pd
 
 from .. import _checks as check
 from ..buyer.buyer import Buyer
+from ..controllers.battery import Battery
 from ..forecasting.frames import plain, regular
+from ..lqr import LQR
 from ..messages import Release, Request
 from ..output.files import forecast_csv, refuse_overwriting, write_files
 from ..source import names_of
@@ -25,14 +27,17 @@ def ask(path: Path, file: Path, start: str | None, out: Path) -> str:
     scenario = load_scenario(path, live=True)
     unread = tuple(replace(vendor, file=None) for vendor in scenario.vendors)
     rows = _seen(read_files(replace(scenario, vendors=unread))[0][0], start, scenario.delay)
-    sources, system = tuple(x.source for x in unread), system_of(scenario, rows.shape[1])
+    sources, system = tuple(x.source for x in unread), system_of(scenario, rows)
     if file.exists():
         clock, own, learner = (buyer := Buyer.load(file)).parts
         saved = buyer.sources, learner.budget, own.timing.delay, own.timing.horizon
         given = sources, scenario.budget, scenario.delay, system.horizon
-        for name, old, new in zip(
-            ["sources", "budget", "delay", "horizon"], saved, given, strict=True
-        ):
+        names = "sources", "budget", "delay", "horizon", "battery or purchase"
+        real = (
+            learner.costs and learner.costs.controller,
+            None if isinstance(system, LQR) else system,
+        )
+        for name, (old, new) in zip(names, [*zip(saved, given, strict=True), real], strict=True):
             if old != new:
                 raise ValueError(
                     f"{file} was not made with this scenario's {name}; put that back, or start "
@@ -69,6 +74,9 @@ def predict(file: Path, paths: Sequence[Path], out: Path | None) -> str:
         with check.located(path):
             releases.append(Release.from_json(path.read_bytes()))
     forecast = buyer.predict(releases)
+    if (costs := buyer.parts[2].costs) and isinstance(costs.controller, Battery):
+        name = "battery charging (MW)" + "_" * ("battery charging (MW)" in forecast)
+        forecast[name] = costs.controller.actions(forecast).round(6)
     text = forecast_csv(forecast, buyer.parts[0].written(pd.DatetimeIndex(forecast.index)))
     refuse_overwriting([file, *paths], [out])
     buyer.save(file)

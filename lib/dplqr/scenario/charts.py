@@ -39,6 +39,9 @@ def charts(report: Report, time_limit: float) -> dict[str, bytes]:
             ylim=(0, 1.1 * curve[0].expected_regret or 1),
         )
         worth.legend()
+        if report.worth:
+            paid.set_xlabel(f"payment in dollars {report.worth.period}")
+            worth.set_xlabel(f"budget in dollars {report.worth.period}")
 
         second = Figure(figsize=(8, 3))
         ax = second.subplots()
@@ -49,7 +52,8 @@ def charts(report: Report, time_limit: float) -> dict[str, bytes]:
         methods = [LABELS.get(row["method"], row["method"]) for row in report.rows]
         ax.set_yticks(range(len(methods)), methods)
         ax.invert_yaxis()
-        ax.set_xlabel("held-out regret, with 95% intervals")
+        lost = f"loss in {report.worth.unit} {report.worth.period}" if report.worth else "regret"
+        ax.set_xlabel(f"held-out {lost}, with 95% intervals")
         lows = [row["low"] for row in report.rows]
         if 0 < 20 * min(lows) < max(lows):
             log_axis(ax, "x")

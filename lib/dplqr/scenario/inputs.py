@@ -8,6 +8,11 @@ import pandas as pd
 
 from .. import _checks as check
 from .._progress import step
+from ..buyer.costs import hours_of
+from ..controllers.base import LoadController
+from ..controllers.battery import Battery
+from ..controllers.purchase import Purchase
+from ..forecasting.frames import regular
 from ..lqr import LQR
 from ..reading.forecasts import forecasts_and_roles
 from ..reading.series import series_and_roles
@@ -29,7 +34,7 @@ def read_files(scenario: Scenario) -> tuple[list[Any], list[dict[str, Any]]]:
         return frame
 
     frames.append(read(series_and_roles, scenario.file, scenario.options))
-    system_of(scenario, frames[0].shape[1])  # a size past a limit is refused before more is read
+    system_of(scenario, frames[0])  # a size past a limit is refused before more is read
     for vendor in scenario.vendors:
         with check.located(f"source {vendor.source.name!r}"):
             frames.append(
@@ -41,7 +46,7 @@ def read_files(scenario: Scenario) -> tuple[list[Any], list[dict[str, Any]]]:
 def open_study(scenario: Scenario, frames: list[Any] | None = None) -> Study:
     """The study of a scenario's files, which are read unless `read_files` has given them."""
     series, *tables = frames or read_files(scenario)[0]
-    system = system_of(scenario, series.shape[1])
+    system = system_of(scenario, series)
     vendors = [
         (vendor.source, vendor.forecaster or table)
         for vendor, table in zip(scenario.vendors, tables, strict=True)
@@ -83,22 +88,29 @@ def _counts(path: Path, missing: str = "keep", **options: Any) -> tuple[pd.DataF
     return table.fillna(0) if missing == "zero" else table, roles
 
 
-def system_of(scenario: Scenario, p: int) -> LQR:
-    """The scenario's controller, for p series."""
-    with check.located("[system]"):
-        matrices = dict(scenario.system)
-        if not any(isinstance(matrices[name], list) for name in "ABCQ"):
-            matrices["A"] = check.number("A", matrices["A"]) * np.eye(p)
-        system = LQR(**matrices)
-        if system.p != p:
-            if isinstance(matrices["C"], list):
-                raise ValueError(
-                    f"C has {system.p} columns but there are {p} series; they must match"
-                )
-            raise ValueError(
-                f"the matrices have {system.n} rows but there are {p} series; match them, or give "
-                "C with a column per series"
-            )
+def system_of(scenario: Scenario, series: pd.DataFrame) -> LQR | LoadController:
+    """The scenario's controller, for this series."""
+    system: LQR | LoadController
+    with check.located(f"[{scenario.controller}]"):
+        if scenario.controller == "system":
+            system = _regulator(dict(scenario.system), series.shape[1])
+        else:
+            kind = Battery if scenario.controller == "battery" else Purchase
+            system = kind(**scenario.system, hours=hours_of(regular("the series", series)))
     if scenario.rule != "paper":
-        check.jointly(len(scenario.vendors), system.horizon * p)
+        check.jointly(len(scenario.vendors), system.horizon * series.shape[1])
+    return system
+
+
+def _regulator(matrices: dict[str, Any], p: int) -> LQR:
+    if not any(isinstance(matrices[name], list) for name in "ABCQ"):
+        matrices["A"] = check.number("A", matrices["A"]) * np.eye(p)
+    system = LQR(**matrices)
+    if system.p != p:
+        if isinstance(matrices["C"], list):
+            raise ValueError(f"C has {system.p} columns but there are {p} series; they must match")
+        raise ValueError(
+            f"the matrices have {system.n} rows but there are {p} series; match them, or give "
+            "C with a column per series"
+        )
     return system

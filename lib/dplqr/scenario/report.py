@@ -61,6 +61,7 @@ def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> st
         "rows": report.rows,
         "verdict": report.verdict,
         "best_budget": None if report.best is None else report.best.budget,
+        "worth": report.worth and vars(report.worth),
     }
     return json.dumps(content, indent=2)
 

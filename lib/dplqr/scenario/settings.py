@@ -34,13 +34,21 @@ def options_of(reader: Callable[..., Any]) -> list[str]:
 
 
 CURVE = ["max_epsilon", "steepness", "midpoint"]
-_OWN = ["name", *CURVE, "scope", "window", "mechanism", "per_person"]
+_OWN = ["name", *CURVE, "scope", "window", "mechanism", "per_person", "covers"]
+#: The tables that can name the controller, and the keys that each requires.
+CONTROLLERS = {
+    "system": ["horizon"],
+    "battery": ["horizon", "power", "energy", "slope"],
+    "purchase": ["horizon"],
+}
 Keys = dict[str, list[str]]
 #: The keys of each table.
 KEYS = {
-    "": ["budget", "price", "seed", "utc", "series", "system", "split", "plan", "sources"],
+    "": ["budget", "price", "seed", "utc", "series", *CONTROLLERS, "split", "plan", "sources"],
     "[series]": ["file", "bounds", "season", "delay", *options_of(read_series)],
     "[system]": ["horizon", *"ABCQR"],
+    "[battery]": ["horizon", "power", "energy", "slope", "efficiency", "start", "parts"],
+    "[purchase]": ["horizon", "price", "parts"],
     "[split]": ["test", "calibration", "every"],
     "[plan]": ["rule", "sample", "correct", "gap", "time_limit"],
     "[[sources]]": [
@@ -83,6 +91,7 @@ class Scenario:
     every: int = 1
     sample: str = "exact"
     correct: bool = True
+    controller: str = "system"
 
 
 def load_scenario(path: Path, budget: float | None = None, live: bool = False) -> Scenario:
@@ -96,12 +105,19 @@ def checked_scenario(
 ) -> Scenario:
     """Check the content of a scenario whose paths are relative to ``path``."""
     content = {"split": {"test": 1}} | content if live else content
-    top = checked_table("", content, ["series", "system", "split", "sources"])
+    top = checked_table("", content, ["series", "split", "sources"])
+    if len(named := [name for name in CONTROLLERS if name in top]) != 1:
+        found = " and ".join(map(repr, named)) + " are given" if named else "'system' is missing"
+        raise ValueError(f"{found}; give one of [system], [battery] and [purchase]")
+    kind, real = named[0], named[0] != "system"
+    if real and "price" in top:
+        own = "slope in [battery]" if kind == "battery" else "price in [purchase]"
+        raise ValueError(f"the price at the top is for [system] alone; set {own}")
     series = checked_table("[series]", top["series"], ["file"])
-    system = checked_table("[system]", top["system"], ["horizon"])
+    system = checked_table(f"[{kind}]", top[kind], CONTROLLERS[kind])
     split = checked_table("[split]", top["split"], [] if live else ["test"])
     plan = checked_table("[plan]", top.get("plan", {}), [])
-    check.count("horizon", system["horizon"])
+    horizon = check.count("horizon", system["horizon"])
     check.choice("rule", rule := plan.get("rule", "linear"), RULES)
     check.choice("sample", sample := plan.get("sample", "exact"), SAMPLES)
     if sample == "private" and rule != "linear":
@@ -120,16 +136,17 @@ def checked_scenario(
         season=check.count("season", series.pop("season")) if "season" in series else None,
         delay=check.count("delay", series.pop("delay", 0), least=0),
         options={"missing": "keep"} | series,
-        system={"A": 1, "B": 1, "C": -1, "Q": 1, "R": 1} | system,
+        system=system if real else {"A": 1, "B": 1, "C": -1, "Q": 1, "R": 1} | system,
         test=boundary("test", split.get("test", 1)),
         calibration=boundary("calibration", split.get("calibration", 0.4)),
         rule=rule,
         gap=check.number("gap", plan.get("gap", GAP), least=0, most=1),
         time_limit=check.number("time_limit", plan.get("time_limit", 60), above=0),
         vendors=_vendors(path, top["sources"], live),
-        every=check.count("every", split.get("every", 1)),
+        every=check.count("every", split.get("every", horizon if real else 1)),
         sample=sample,
         correct=flag("correct", plan.get("correct", True)),
+        controller=kind,
     )
 
 

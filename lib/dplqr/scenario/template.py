@@ -31,6 +31,7 @@ budget = 3          # the total to pay, in the units of the sources' curves
 
 [system]            # a queue for each series, unless you set A, B, C, Q and R
 horizon = {horizon}         # steps in a forecast; every source must reach this far
+# For a load in MW and a verdict in dollars, put [purchase] or [battery] in place of [system].
 
 [split]             # each is a time, or a last share of what is left
 # The plan is tested from here on.

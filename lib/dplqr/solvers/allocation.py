@@ -191,11 +191,15 @@ def checked_sources(fusion: Fusion, sources: Sequence[Source]) -> tuple[Source, 
     return listed
 
 
-def listed_sources(sources: Sequence[Source], count: int, other: str) -> tuple[Source, ...]:
-    """As many sources as the ``other`` argument has."""
+def listed_sources(
+    sources: Sequence[Source], count: int, other: str, parts: bool = False
+) -> tuple[Source, ...]:
+    """As many sources as the ``other`` argument has. They forecast all series, unless ``parts``."""
     listed = tuple(sources) if isinstance(sources, Iterable) else (None,)
     if not all(isinstance(source, Source) for source in listed):
         raise ValueError("sources must be a sequence of Source objects")
+    if not parts and any(source and source.covers for source in listed):
+        raise ValueError('a source with covers needs a Buyer, or a study with sample = "private"')
     if len(listed) != count:
         raise ValueError(
             f"sources has {len(listed)} items but {other} has {count}; they must match"

@@ -118,7 +118,7 @@ def play(
             rows, source = first + np.flatnonzero(got[:, i]), rule.sources[i]
             noise = _noise(source, rule.question(i, block[got[:, i]]), shares[i], streams[i])
             sent[i], played.epsilons[rows, i] = sellers[i].send(
-                rows, noise, shares[i] * source.parts(d)
+                rows, noise, shares[i] * source.parts(rule.sizes[i])
             )
             played.payments[rows, i] = rule.payments[i]
         played.forecast[first:end] = rule.forecast(block, got, sent)

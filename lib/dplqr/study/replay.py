@@ -13,6 +13,8 @@ from .._checks import Array
 from .._labels import by_name
 from .._progress import task
 from ..buyer.buyer import Buyer
+from ..buyer.costs import regret_of
+from ..buyer.cover import Cover
 from ..forecasting.offers import Offers, dated
 from ..forecasting.windows import Origins
 from ..source import Source, names_of
@@ -28,12 +30,14 @@ class Replay:
     Attributes:
         stamps: the first stamp of each window.
         forecast: (N, d) what the controller acted on, in real units.
-        regret: (N,) the realised regret.
+        regret: (N,) the realised regret. For a battery it is the true cost in dollars.
         free: (N,) that of the free forecast.
         payments: (N, n), with 0 where no release came.
         epsilons: (N, n) the ε of each release, likewise.
         accounts: a row for each source, with what :meth:`Vendor.statement` would say.
         buyer: as the end of the series leaves it.
+        prior: (N, d) the free forecast, in real units.
+        truth: (N, d) what happened.
     """
 
     stamps: pd.DatetimeIndex
@@ -44,6 +48,8 @@ class Replay:
     epsilons: Array
     accounts: pd.DataFrame
     buyer: Buyer
+    prior: Array
+    truth: Array
 
 
 @task()
@@ -82,15 +88,15 @@ def replay(
         raise ValueError(f"series must cover the buyer's next window, up to {buyer.window[-1]}")
 
     windows = own.advance(rows.to_numpy(), origins)
-    surprises = own.outcomes(windows).surprises
+    truth = windows.priors + own.outcomes(windows).surprises
     # The vendors' tables are lined up on the steps from the first that any request can name.
     frame = rows.reindex(clock.stamps(-own.back, own.back + len(rows)))
     at = origins - seen + own.back
-    outcomes = (
-        outcomes_of(windows.priors + surprises, frame.index[at], timing.lag) if correct else None
-    )
+    outcomes = outcomes_of(truth, frame.index[at], timing.lag) if correct else None
     sellers: list[Seller] = []
-    for name, source, table in zip(names, buyer.sources, tables, strict=True):
+    for name, source, cover, table in zip(
+        names, buyer.sources, learner.covers, tables, strict=True
+    ):
         with check.located(f"source {name!r}"):
             if table is None:
                 known = np.full(windows.priors.shape, np.nan)
@@ -98,25 +104,32 @@ def replay(
             elif source.channel.counted:
                 sellers.append(CountSeller(Events(table, frame, timing).counts, at, own.back))
             else:
-                offers = Offers(dated(table, clock.columns), frame, own.scaling, timing.horizon)
-                sellers.append(seller_of(source, offers(at), at, timing.horizon, outcomes))
+                part, scaling = frame.iloc[:, cover.columns], cover.scaling(own.scaling)
+                offers = Offers(dated(table, [*part.columns]), part, scaling, timing.horizon)
+                sellers.append(seller_of(source, cover, offers(at), at, timing.horizon, outcomes))
             if table is not None and not sellers[-1].has.any():
                 raise ValueError(f"its table covers no window from {frame.index[at[0]]} on")
 
     played = play(learner, sellers, windows, seed, own.outcomes)
-    errors = played.forecast - windows.priors - surprises, surprises
-    regret, free = (np.vecdot(x @ learner.psi, x) for x in errors)
-    steps = own.scaling.undo(played.forecast.reshape(len(origins), timing.horizon, -1))
+    regret, free = (
+        regret_of(learner.psi, learner.costs, x, truth) for x in (played.forecast, windows.priors)
+    )
+    forecast, prior, happened = (
+        own.scaling.undo(x.reshape(len(x), timing.horizon, -1)).reshape(x.shape)
+        for x in (played.forecast, windows.priors, truth)
+    )
     clock.next = clock.stamps(len(rows), 1)[0]
     return Replay(
         clock.shown_as(pd.DatetimeIndex(frame.index[at])),
-        steps.reshape(len(origins), -1),
+        forecast,
         regret,
         free,
         played.payments,
         played.epsilons,
         pd.DataFrame(accounts(played, sellers), pd.Index(names, name="source")),
         Buyer.of(clock, own, learner),
+        prior,
+        happened,
     )
 
 
@@ -126,7 +139,15 @@ def outcomes_of(truth: Array, starts: pd.Index, lag: int) -> Outcomes:
 
 
 def seller_of(
-    source: Source, values: Array, origins: Origins, horizon: int, outcomes: Outcomes | None
+    source: Source,
+    cover: Cover,
+    values: Array,
+    origins: Origins,
+    horizon: int,
+    outcomes: Outcomes | None,
 ) -> Seller:
     """A seller of forecasts, which corrects them by the outcomes if its promise allows that."""
-    return ForecastSeller(values, origins, horizon, outcomes if corrects(source) else None)
+    if outcomes is None or not corrects(source):
+        return ForecastSeller(values, origins, horizon)
+    own = outcomes._replace(truth=outcomes.truth[:, cover.entries])
+    return ForecastSeller(values, origins, horizon, own)

@@ -11,9 +11,9 @@ from ..buyer.buyer import Buyer
 from ..fusion.base import Fusion
 from ..plan import Plan, as_text
 from ..source import Source, rounded
+from .verdict import MARGIN
+from .worth import Worth, short
 
-#: A gain under this share of the free regret does not count: another free method might match it.
-MARGIN = 0.01
 LABELS = {
     "plan": "this plan",
     "acs": "ACS (paper's rule)",
@@ -45,6 +45,8 @@ class Report:
         accounts: a row for each source, with what :meth:`Vendor.statement` says of the test.
         buyer: under the linear rule, the :class:`Buyer` that was tested, ready to go on.
         problem: the fusion rule and the sources that the payments were chosen for.
+        worth: for a battery or a purchase, the real units that ``rows`` and ``verdict`` are in.
+            They have no expected regret then, and there is no best budget.
     """
 
     plan: Plan
@@ -59,6 +61,7 @@ class Report:
     accounts: pd.DataFrame | None = None
     buyer: Buyer | None = None
     problem: tuple[Fusion, list[Source]] | None = None
+    worth: Worth | None = None
 
     def table(self) -> pd.DataFrame:
         """The rows, by method."""
@@ -83,20 +86,23 @@ class Report:
             {
                 "expected": "-"
                 if row["expected_regret"] is None
-                else _short(row["expected_regret"]),
-                "realised": _short(row["realised_regret"]),
-                "95% interval": f"{_short(row['low'])} to {_short(row['high'])}",
+                else short(row["expected_regret"]),
+                "realised": short(row["realised_regret"]),
+                "95% interval": f"{short(row['low'])} to {short(row['high'])}",
             }
             for row in self.rows
         ).set_axis([LABELS.get(row["method"], row["method"]) for row in self.rows])
 
         def small(value: float) -> str:
             """A difference in regret. One that is under a millionth of the regret is none."""
-            return _short(value if abs(value) > 1e-6 * plan.expected_regret else 0, 2)
+            return short(value if abs(value) > 1e-6 * plan.expected_regret else 0, 2)
 
         when = "Before" if self.sample == "exact" else "At the end of"
+        budget = f"${plan.budget:,.10g} {self.worth.period}" if self.worth else f"{plan.budget:g}"
+        tested = f"{len(stamps):,} held-out windows, {stamps[0]} to {stamps[-1]}"
+        rival = LABELS.get(self.verdict["best_free"], self.verdict["best_free"])
         parts: list[str | pd.DataFrame] = [
-            f"Plan for a budget of {plan.budget:g} ({self.rule} rule, {plan.certificate})",
+            f"Plan for a budget of {budget} ({self.rule} rule, {plan.certificate})",
             plan.table().rename_axis(None).map("{:z.2f}".format).replace("nan", "-"),
             "",
             *(
@@ -106,20 +112,33 @@ class Report:
             "",
             *self._privacy(),
             "",
-            f"{when} the test, its expected regret was {_short(plan.expected_regret)}.",
+        ]
+        if worth := self.worth:
+            free = self.table().loc["free", "realised_regret"]
+            epsilons = [] if self.accounts is None else [*self.accounts["per_release"]]
+            lines = worth.sentences(self.verdict, plan.budget, epsilons, free)  # type: ignore[arg-type]
+            return [
+                *parts,
+                f"Lost to forecast errors, in {worth.unit} {worth.period},\non {tested}",
+                regrets.drop(columns="expected"),
+                "",
+                f"The saving is over the best free option ({rival}), and ε is for one release.",
+                *(textwrap.fill(line, 80) for line in lines),
+            ]
+        parts += [
+            f"{when} the test, its expected regret was {short(plan.expected_regret)}.",
             f"Further budget lowers that by {small(plan.marginal_value)} per unit.",
         ]
         if self.best is not None:
             parts.append(
-                f"At this price the best budget is {_short(self.best.budget, 2)}, for an expected "
-                f"regret of {_short(self.best.expected_regret)}."
+                f"At this price the best budget is {short(self.best.budget, 2)}, for an expected "
+                f"regret of {short(self.best.expected_regret)}."
             )
         gain, low, high = (small(self.verdict[key]) for key in ("gain", "low", "high"))
-        rival = LABELS.get(self.verdict["best_free"], self.verdict["best_free"])
         return [
             *parts,
             "",
-            f"Regret on {len(stamps):,} held-out windows, {stamps[0]} to {stamps[-1]}",
+            f"Regret on {tested}",
             regrets,
             "",
             f"The gain over the best free option ({rival}) is {gain} ({low} to {high}).",
@@ -161,13 +180,8 @@ class Report:
         if cost is None:
             return (
                 f"Paying is worthwhile if a unit of payment costs less than "
-                f"{_short(sure / budget, 2)} in regret; set price to say."
+                f"{short(sure / budget, 2)} in regret; set price to say."
             )
         if self.verdict["worthwhile"]:
-            return f"Paying is worthwhile: the gain covers the cost of {_short(cost)}."
-        return f"Paying is not worthwhile: the gain may not cover the cost of {_short(cost)}."
-
-
-def _short(value: float, digits: int = 3) -> str:
-    """Rounded to a few digits, with no exponent for hundreds or thousands."""
-    return f"{float(f'{value:.{digits}g}'):,g}"
+            return f"Paying is worthwhile: the gain covers the cost of {short(cost)}."
+        return f"Paying is not worthwhile: the gain may not cover the cost of {short(cost)}."

@@ -13,14 +13,16 @@ from .. import _checks as check
 from .._cases import Cases
 from .._checks import Array
 from .._progress import step
+from ..buyer.costs import Costs, costs_of
+from ..buyer.cover import Cover
 from ..buyer.own import Own, past_origins, scaling_of
+from ..controllers.base import Controller
 from ..forecasting.free import FreeForecaster, frozen
 from ..forecasting.knowledge import Timing, own_window
 from ..forecasting.offers import Offers
 from ..forecasting.regression import LinearForecaster
 from ..forecasting.steps import seasons
 from ..forecasting.windows import futures, rolling_seasonal_mean, seasonal_mean
-from ..lqr import LQR
 from ..mechanisms.past import Past
 from ..source import Source
 from .events import Counts, Events
@@ -45,8 +47,10 @@ class Samples:
             and their rows in the two parts are zero.
         own: the controller's own knowledge at the end of the series.
         windows: the test windows, as a buyer meets them.
-        past: the windows that a buyer knows when the test starts.
+        past: the windows that a buyer knows when the test starts, and the Ψ for them.
         events: the exact counts, by their source's position.
+        covers: what each source forecasts.
+        costs: the true costs of a battery or a purchase, or None.
     """
 
     calibration: Part
@@ -59,11 +63,13 @@ class Samples:
     windows: Cases
     past: Past
     events: dict[int, Events]
+    covers: list[Cover]
+    costs: Costs | None
 
 
 def prepare(
     frame: pd.DataFrame,
-    system: LQR,
+    system: Controller,
     vendors: Sequence[tuple[Source, Any]],
     test: Any,
     calibration: Any,
@@ -85,13 +91,16 @@ def prepare(
     timing = Timing(T, delay, *seasons(index, split, season))
 
     labels = [f"source {source.name or number!r}" for number, (source, _) in enumerate(vendors, 1)]
+    psi, costs = costs_of(system, frame, scaling, scaled=True)
     makers: list[Any] = []
+    covers: list[Cover] = []
     for label, (source, kind) in zip(labels, vendors, strict=True):
         with check.located(label):
+            covers.append(cover := Cover.of(source, [*frame.columns], T))
             if source.channel.counted:
                 makers.append(Events(kind, frame, timing))
             elif isinstance(kind, pd.DataFrame):
-                makers.append(Offers(kind, frame, scaling, T))
+                makers.append(Offers(kind, frame.iloc[:, cover.columns], cover.scaling(scaling), T))
             else:
                 makers.append(forecaster(kind, source.window, seed))
     windows = [maker.window for maker in makers if not isinstance(maker, Offers | Events)]
@@ -109,18 +118,21 @@ def prepare(
     during = splitter.origins("test", split, length)
     fitting = splitter.origins("fitting", 0, middle if exact else known) if windows else before
     ready: list[tuple[str, Any]] = []
-    for label, maker in zip(labels, makers, strict=True):
+    for label, maker, cover in zip(labels, makers, covers, strict=True):
         with check.located(label):
             step(f"fitting {label}")
             given = isinstance(maker, Offers | Events)
-            ready.append((label, maker if given else fitted(maker, series, fitting, T)))
-    psi, first = system.regret_matrix, np.zeros((len(vendors), 0, T * p))
+            part = series[:, cover.columns]
+            ready.append((label, maker if given else fitted(maker, part, fitting, T)))
+    entries, first = [cover.entries for cover in covers], np.zeros((len(vendors), 0, T * p))
     if exact:
-        before, first = released("calibration", before, ready, T * p, exact)
-    during, second = released("test", during, ready, T * p, exact)
-    for label, maker in ready:
+        before, first = released("calibration", before, ready, entries, T * p, exact)
+    during, second = released("test", during, ready, entries, T * p, exact)
+    for (label, maker), cover in zip(ready, covers, strict=True):
         if isinstance(maker, Offers):
-            for doubt in doubts(maker, series, np.concatenate([before, during]), split):
+            for doubt in doubts(
+                maker, series[:, cover.columns], np.concatenate([before, during]), split
+            ):
                 warnings.warn(f"{label}: {doubt}", stacklevel=2)
 
     events = {i: maker for i, maker in enumerate(makers) if isinstance(maker, Events)}
@@ -134,11 +146,11 @@ def prepare(
     learnt, outlook = frozen(copy.deepcopy(own.follower), frame, scaling)
     priors = old.priors[len(old) - len(before) :]
     truth = futures(series, before, T) if exact else priors
-    past = (
-        Past(Cases(surprises=truth - priors), psi, scaling.span, timing.day)
-        if exact
-        else own.past(old, psi)
-    )
+    if exact:
+        near = costs.psi(truth) if costs else psi
+        past = Past(Cases(surprises=truth - priors), near, scaling.span, timing.day)
+    else:
+        past = own.past(old, psi, bool(costs))
     means = seasonal_mean(series[:known], 1, length)
     # The season is stretched, so that no mean takes in a step that is not yet seen.
     seasonal = rolling_seasonal_mean(series, timing.back(timing.season))
@@ -163,4 +175,6 @@ def prepare(
         new,
         past,
         events,
+        covers,
+        costs,
     )

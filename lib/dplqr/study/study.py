@@ -10,13 +10,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
+from .._checks import Array
 from .._labels import by_name, in_order
 from .._progress import task
 from ..buyer.buyer import Buyer
 from ..buyer.clock import Clock
+from ..buyer.costs import regret_of
 from ..buyer.fitted import Frozen, plan_of, readers_of
 from ..buyer.learner import Learner
 from ..buyer.own import Rounds
+from ..controllers.base import LoadController
 from ..forecasting.frames import regular
 from ..fusion.base import Fusion
 from ..fusion.linear import LinearFusion
@@ -28,13 +31,14 @@ from ..solvers.budgets import best_budget
 from ..solvers.codes import fit_codes
 from ..source import Source, names_of
 from ..vendor.correction import WINDOWS, corrects
-from .evaluation import mean_interval, score, within
+from .evaluation import mean_interval, within
 from .play import CountSeller, Seller, accounts, play
 from .replay import outcomes_of, seller_of
 from .report import Report
 from .samples import prepare
 from .trial import RECORD, Refits, Trial, corrected
 from .verdict import verdict
+from .worth import Worth
 
 SAMPLES = ("exact", "private")
 #: The gap that a study asks for, unless it is told another.
@@ -52,14 +56,16 @@ class _Run(NamedTuple):
 class Study:
     """Is buying forecasts worth it? A test of plans on the last part of a series.
 
-    The series is scaled to [0, 1], and all regrets refer to that scale. No forecast, weight or
-    prediction depends on a step that the controller would not have seen by then.
+    The series is scaled to [0, 1], and all regrets refer to that scale, except that a battery and
+    a purchase work in real units. No forecast, weight or prediction depends on a step that the
+    controller would not have seen by then.
 
     Args:
         series: a column for each series, on time stamps with a regular step. NaN is a gap.
             If the stamps have a time zone, the vendors' must too. The study's own stamps are then
             in UTC, except that whole days keep their local dates.
-        system: the controller, with an input for each column.
+        system: an :class:`LQR` with an input for each column, a :class:`Battery` or a
+            :class:`Purchase`.
         vendors: pairs of a :class:`Source` and its forecasts. These are a DataFrame of past
             forecasts, with ``issued`` and ``target`` times and the series' columns; or a
             :class:`Forecaster`; or ``"linear"`` or a network's name, to look ``window`` steps back.
@@ -72,7 +78,8 @@ class Study:
             less if three do not fit before the test.
         bounds: ``[lower, upper]``, or a pair for each series. By default, the training range.
         seed: for simulated noise and for training.
-        every: the steps from one decision to the next. One falls at the start of the test.
+        every: the steps from one decision to the next. One falls at the start of the test. By
+            default it is 1 for an LQR, and else the horizon, which is then also the least.
         sample: ``"exact"`` fits the plan on the calibration part's forecasts, without noise, as the
             paper assumes; no ε covers those. ``"private"`` starts a :class:`Buyer` when the test
             starts, which learns from releases alone, and has no calibration part.
@@ -90,7 +97,7 @@ class Study:
     def __init__(
         self,
         series: pd.DataFrame,
-        system: LQR,
+        system: LQR | LoadController,
         vendors: Sequence[tuple[Source, Any]],
         *,
         test: Any,
@@ -99,28 +106,33 @@ class Study:
         season: int | None = None,
         bounds: ArrayLike | None = None,
         seed: int = 0,
-        every: int = 1,
+        every: int | None = None,
         sample: str = "exact",
         correct: bool = True,
     ) -> None:
         self.series, self.system = regular("series", series), system
-        check.instance("system", system, LQR)
-        if system.p != (p := self.series.shape[1]):
+        if not isinstance(system, LQR | LoadController):
+            raise ValueError(
+                f"system must be an LQR, a Battery or a Purchase, not a {type(system).__name__}"
+            )
+        least = 1 if isinstance(system, LQR) else system.horizon  # real plans cannot overlap
+        self._every = check.count("every", least if every is None else every, least)
+        if isinstance(system, LQR) and system.p != (p := self.series.shape[1]):
             raise ValueError(
                 f"system has {system.p} inputs but there are {p} series; they must match"
             )
         if not (isinstance(vendors, Sequence) and vendors and all(map(_is_vendor, vendors))):
             raise ValueError("vendors must be a list of pairs, each of a Source and its forecasts")
-        self.sources = tuple(source for source, _ in vendors)
         delay, self.seed = check.count("delay", delay, least=0), check.seed(seed)
         check.choice("sample", sample, SAMPLES)
         check.instance("correct", correct, bool)
         self.sample, self._correct = sample, correct and sample == "private"
-        settings = test, calibration, delay, season, bounds, self.seed, check.count("every", every)
+        self.sources = _usable([source for source, _ in vendors], len(vendors), sample)
+        settings = test, calibration, delay, season, bounds, self.seed, self._every
         self.samples = prepare(self.series, system, vendors, *settings, sample == "exact")
-        later, psi = self.samples.test, system.regret_matrix
+        later = self.samples.test
         self.stamps, self._clock = self.series.index[later.origins], Clock(self.series, series)
-        self.free = {k: score(psi, later.truth, x).regret for k, x in self.samples.free.items()}
+        self.free = {k: self._regret(x) for k, x in self.samples.free.items()}
         self._rounds = Rounds.starting(
             self.series.index, self.samples.own.timing, int(later.origins[0])
         )
@@ -198,13 +210,16 @@ class Study:
         Args:
             budget: the total to pay.
             price: the regret that one unit of payment is worth. With it, the verdict counts the
-                cost, and the report has the best budget.
+                cost, and the report has the best budget. A battery and a purchase have their own
+                prices, and their budget is in dollars for each decision.
             rule: as for :meth:`fusion`.
             gap: as for :func:`allocate`. The default is far finer than estimated moments are.
             time_limit: seconds for each search.
         """
         budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
         price = None if price is None else check.number("price", price, above=0)
+        if price and self.samples.costs:
+            raise ValueError("price is for an LQR; a battery has a slope, a purchase its own price")
         sources, seed, search = self.sources, self.seed, (gap, time_limit)
         problem: tuple[Fusion, list[Source]]
         if self.sample == "private" and rule == "linear":
@@ -214,7 +229,8 @@ class Study:
             problem = ours.learner.problem(renew=False)
             # A correction carries each forecast, and so each record, into further releases.
             reached = [1 + WINDOWS * (self._correct and corrects(source)) for source in sources]
-            shown = (replace(s, window=s.window * k) for s, k in zip(sources, reached, strict=True))
+            pairs = zip(ours.trial.latest.sources, reached, strict=True)
+            shown = (replace(source, window=source.window * k) for source, k in pairs)
             first = replace(ours.trial.latest, sources=tuple(shown))
         else:
             fusion, nothing = (self._fusion(rule, sources, x, time_limit) for x in (budget, 0.0))
@@ -230,7 +246,14 @@ class Study:
         trials = {"plan": ours.trial, **others, "paying nothing": unpaid}
         regrets = {name: trial.regret for name, trial in trials.items()} | self.free
         expected = {name: trial.predicted.mean() for name, trial in trials.items()}
-        expected["free"] = self._expected_of_free()
+        expected["free"], worth = self._expected_of_free(), None
+        if costs := self.samples.costs:
+            made = {name: trial.forecast for name, trial in trials.items()} | self.samples.free
+            real, truth = costs.controller, costs.real(self.samples.test.truth)
+            regrets = {name: real.loss(costs.real(x), truth) for name, x in made.items()}
+            value = None if (values := real.value(truth)) is None else float(values.mean())
+            worth = Worth(real.unit, real.dollars, real.hours * self._every, value)
+            expected, price = {}, real.dollars and 1 / real.dollars
         rows = [
             {
                 "method": name,
@@ -264,15 +287,18 @@ class Study:
             accounts=pd.DataFrame(ours.accounts, pd.Index(names_of(sources), name="source")),
             buyer=Buyer.of(*copy.deepcopy(parts), ours.learner) if ours.learner else None,
             problem=problem,
+            worth=worth,
         )
 
     def _checked(self, sources: Sequence[Source]) -> tuple[Source, ...]:
-        sources = listed_sources(sources, len(self.sources), "the study")
+        sources = _usable(sources, len(self.sources), self.sample)
         if all(names := [source.name or "" for source in self.sources]):
             sources = tuple(by_name("sources", sources, names))
         for new, old in zip(sources, self.sources, strict=True):
             if new.channel.counted != old.channel.counted:
                 raise ValueError("sources must send counts where the study's do, and nowhere else")
+            if new.covers != old.covers:
+                raise ValueError("sources must cover the same series as the study's")
         return sources
 
     def _fusion(
@@ -285,7 +311,7 @@ class Study:
         check.choice("rule", rule, RULES)
         if self.sample == "private":
             raise ValueError('a rule is fitted on forecasts without noise; set sample = "exact"')
-        psi, (_, truth, forecasts, prior) = self.system.regret_matrix, self.samples.calibration
+        psi, (_, truth, forecasts, prior) = self.samples.past.psi, self.samples.calibration
         if all(source.channel.entrywise for source in sources):
             if rule not in self._fitted:
                 self._fitted[rule] = fit_rule(rule, psi, truth, forecasts, prior, keep_prior=True)
@@ -325,7 +351,8 @@ class Study:
         if not (refit and isinstance(fusion, LinearFusion)):
             return self._played(Frozen(plan), plan, seed, clip)
         fitted = plan.incentives, readers_of(fusion, plan, fusion.moments.mean[2:])
-        learner = Learner(self.samples.past, self._rounds, plan.sources, plan.budget, fitted)
+        past, costs = self.samples.past, self.samples.costs
+        learner = Learner(past, self._rounds, plan.sources, plan.budget, fitted, costs=costs)
         run = self._played(learner, plan, seed)
         return run._replace(trial=replace(run.trial, latest=plan_of(learner, plan)))
 
@@ -337,7 +364,8 @@ class Study:
         gap: float = GAP,
         time_limit: float | None = None,
     ) -> _Run:
-        learner = Learner(self.samples.past, self._rounds, sources, budget)
+        known = [*self.series.columns], self.samples.costs
+        learner = Learner(self.samples.past, self._rounds, sources, budget, None, *known)
         start = allocate(*learner.problem(), budget, gap=GAP)
         run = self._played(learner, plan_of(learner, start), seed)
         end = allocate(*learner.problem(), budget, "global", gap, time_limit)
@@ -348,24 +376,28 @@ class Study:
     ) -> _Run:
         own, (origins, truth, forecasts, _) = self.samples.own, self.samples.test
         outcomes = outcomes_of(truth, self.stamps, own.timing.lag) if self._correct else None
+        T = own.timing.horizon
         sellers: list[Seller] = [
             CountSeller(self.samples.events[i].counts, origins, own.back)
             if source.channel.counted
-            else seller_of(source, forecasts[i], origins, own.timing.horizon, outcomes)
-            for i, source in enumerate(rule.sources)
+            else seller_of(source, cover, forecasts[i][:, cover.entries], origins, T, outcomes)
+            for i, (source, cover) in enumerate(zip(rule.sources, self.samples.covers, strict=True))
         ]
         played = play(rule, sellers, self.samples.windows, seed, own.outcomes)
         rule.learn(own.origin, own.outcomes)
-        scores = score(self.system.regret_matrix, truth, within(clip, played.forecast))
+        regret = self._regret(forecast := within(clip, played.forecast))
         learner, modelled = (
             rule if isinstance(rule, Learner) else None,
             np.full(len(truth), plan.expected_regret),
         )
-        predicted = (
-            corrected(modelled, scores.regret, origins, self.refits) if learner else modelled
-        )
-        trial = Trial(plan, plan, scores.forecast, scores.regret, modelled, predicted)
+        predicted = corrected(modelled, regret, origins, self.refits) if learner else modelled
+        trial = Trial(plan, plan, forecast, regret, modelled, predicted)
         return _Run(trial, accounts(played, sellers), learner)
+
+    def _regret(self, forecast: Array) -> Array:
+        return regret_of(
+            self.samples.past.psi, self.samples.costs, forecast, self.samples.test.truth
+        )
 
     def _expected_of_free(self) -> float:
         modelled = np.full(len(self.stamps), self.samples.past.regret)
@@ -376,6 +408,15 @@ def _planned(learner: Learner, payments: Plan) -> Plan:
     """Give a learner the payments of a plan for its own problem, and make a whole plan of it."""
     learner.pay(payments.incentives)
     return plan_of(learner, payments)
+
+
+def _usable(sources: Sequence[Source], count: int, sample: str) -> tuple[Source, ...]:
+    listed = listed_sources(sources, count, "the study", parts=sample == "private")
+    if any(source.covers and source.channel.entrywise for source in listed):
+        raise ValueError(
+            'in a study, a source with covers needs mechanism = "symbol"; replay takes any'
+        )
+    return listed
 
 
 def _is_vendor(pair: Any) -> bool:

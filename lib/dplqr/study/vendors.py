@@ -48,12 +48,17 @@ def fitted(
 
 
 def released(
-    name: str, origins: Origins, vendors: list[tuple[str, Any]], entries: int, whole: bool
+    name: str,
+    origins: Origins,
+    vendors: list[tuple[str, Any]],
+    entries: list[Any],
+    d: int,
+    whole: bool,
 ) -> tuple[Origins, Array]:
     """The origins that are used, and the (n, N, d) forecasts there. Counts have none.
 
     With ``whole``, they are those that every vendor covers, and are clipped as a release is.
-    Otherwise a vendor has NaN for a window that it does not cover.
+    Otherwise a vendor has NaN for a window that it does not cover. Each fills its own ``entries``.
     """
     for label, vendor in vendors:
         if isinstance(vendor, Offers | Events):
@@ -66,13 +71,11 @@ def released(
                 note = f"{label} has nothing for {np.sum(~has):,} of {len(has):,} {name} windows"
                 warnings.warn(f"{note}; the buyer goes without it there", stacklevel=2)
             origins = covered if whole else origins
-    forecasts = np.zeros((len(vendors), len(origins), entries))
-    for values, (_, vendor) in zip(forecasts, vendors, strict=True):
+    forecasts = np.zeros((len(vendors), len(origins), d))
+    for values, own, (label, vendor) in zip(forecasts, entries, vendors, strict=True):
         if not isinstance(vendor, Events):
-            values[:] = vendor(origins)
-    outside = np.mean(np.abs(forecasts - 0.5) > 0.55, axis=(1, 2))
-    for (label, _), share in zip(vendors, outside, strict=True):
-        if share > 0.02:
+            values[:, own] = vendor(origins)
+        if (share := np.mean(np.abs(values[:, own] - 0.5) > 0.55)) > 0.02:
             warnings.warn(
                 f"{label}: {share:.0%} of its {name} forecasts lie well outside the bounds and are "
                 "clipped; check its units, or widen bounds in [series]",

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .report import MARGIN
 
+#: A gain under this share of the free regret does not count: another free method might match it.
+MARGIN = 0.01
 #: The mean of one value for each window, and the ends of its interval.
 Interval = Callable[[Array], tuple[float, float, float]]
 

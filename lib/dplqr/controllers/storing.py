@@ -1,0 +1,59 @@
+"""A battery's quadratic program. OSQP is set up once, and only the load changes between solves."""
+
+import numpy as np
+
+from .._checks import Array
+from ..errors import SolverError
+
+#: OSQP's tolerance, as a share of the battery's size and of the load.
+TOLERANCE = 1e-8
+
+
+def best_charges(loads: Array, power: float, low: float, high: float, way: float) -> Array:
+    """The (N, T) charges after each step that give the least sum of squared supply.
+
+    Charges are in MW times steps, counted from the first, to which they return.
+
+    Args:
+        loads: (N, T) in MW.
+        power: the limit on charging and on discharging.
+        low: the charge of an empty battery.
+        high: that of a full one.
+        way: the share of the energy that is left after going in, or coming out.
+    """
+    import osqp
+    from scipy import sparse
+
+    T, one = loads.shape[1], sparse.eye(loads.shape[1])
+    stored, left = one - sparse.eye(T, k=-1), np.arange(T)[::-1]
+    up, down = power * way, power / way
+    # It must be able to get back to where it began.
+    lows, highs = np.maximum(low, -up * left), np.minimum(high, down * left)
+    if way == 1:  # the variables are the charges, and only the load's shape matters
+        drawn, rows, least = stored, [stored, one], -power
+        loads = loads - loads.mean(axis=1, keepdims=True)
+    else:  # the power that is delivered is a variable too, and what is drawn follows from both
+        delivered, least = sparse.hstack([0 * one, one]), 0
+        taken = sparse.hstack([stored / way, one / way**2])
+        drawn, rows = taken - delivered, [taken, delivered, sparse.eye(T, 2 * T)]
+    unit = min(power, high - low, abs(loads).max() or 1)
+    flows = np.ones(T * (len(rows) - 1))
+    bounds = np.append(least * flows, lows) / unit, np.append(power * flows, highs) / unit
+    matrices = (sparse.csc_matrix(x) for x in (drawn.T @ drawn, sparse.vstack(rows)))
+    slopes = np.ascontiguousarray(loads / unit @ drawn)  # OSQP ignores an array's strides
+
+    solver, charges = osqp.OSQP(), np.empty(loads.shape)
+    settings = {"eps_abs": TOLERANCE, "eps_rel": TOLERANCE, "rho": 1.0, "max_iter": 10**6}
+    solver.setup(next(matrices), slopes[0], next(matrices), *bounds, verbose=False, **settings)
+    for charge, slope in zip(charges, slopes, strict=True):
+        solver.update(q=slope)
+        if (result := solver.solve(raise_error=False)).info.status != "solved":
+            raise SolverError(f"OSQP could not plan the battery: {result.info.status}")
+        charge[:] = unit * result.x[:T]
+
+    last = np.zeros(len(loads))
+    for t in range(T):  # take off what the tolerance has left beyond the limits
+        charges[:, t] = last = np.clip(charges[:, t], last - down, last + up).clip(
+            lows[t], highs[t]
+        )
+    return charges

@@ -1,0 +1,86 @@
+"""A verdict in MWh and dollars, for a battery or a purchase."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..controllers.base import LoadController
+from ..source import rounded
+from .verdict import MARGIN
+
+
+@dataclass(frozen=True)
+class Worth:
+    """The units of a report's rows and verdict. Every figure, and the budget, is for one decision.
+
+    Attributes:
+        unit: ``"dollars"`` or ``"MWh of imbalance"``.
+        price: the dollars that one unit costs, or None if the user has not said.
+        hours: from one decision to the next.
+        value: for a battery, the dollars that it would save if the load were known; else None.
+    """
+
+    unit: str
+    price: float | None
+    hours: float
+    value: float | None
+
+    @property
+    def period(self) -> str:
+        """How often it decides, in words."""
+        named = {1: "an hour", 24: "a day", 168: "a week"}
+        return named.get(round(self.hours, 6), f"every {self.hours:g} hours")  # type: ignore[call-overload]
+
+    def sentences(
+        self, verdict: dict[str, Any], budget: float, epsilons: list[float], free: float
+    ) -> list[str]:
+        """What was saved and whether it pays, given each source's ε and the free loss."""
+        gain, low, high, sure = (verdict[key] for key in ("gain", "low", "high", "sure_gain"))
+        lines, period, priced = [], self.period, self.unit == LoadController.unit
+        if self.value:
+            lines.append(
+                f"With the load known, the battery would save {dollars(self.value)} {period}. The "
+                f"free forecast already gets {1 - free / self.value:.1%} of that."
+            )
+        who = "this vendor saves" if len(epsilons) == 1 else "these vendors save"
+        terms = f"At ε {'=' if len(epsilons) == 1 else '≤'} {rounded(max(epsilons))} {who}"
+        if priced:
+            lines.append(f"{terms} {dollars(gain)} {period} ({dollars(low)} to {dollars(high)}).")
+        else:
+            saved = f"{terms} {short(gain)} {self.unit} {period} ({short(low)} to {short(high)})"
+            if self.price and gain > 0:
+                saved += (
+                    f", worth up to {dollars(gain * self.price)} {period} at your "
+                    f"${self.price:,g} per MWh"
+                )
+            lines.append(saved + ".")
+        paying = f"Paying ${budget:,.10g} {period} is"
+        if budget == 0:
+            ending = "The budget is 0, so nobody is paid; try another budget."
+        elif sure == 0:
+            ending = f"{paying} not worthwhile: it does not reliably beat what is free."
+        elif verdict["worthwhile"] and self.price is None:
+            ending = (
+                f"{paying} worthwhile if a MWh of imbalance costs you more than "
+                f"{dollars(budget / sure)}; set price to say."
+            )
+        elif verdict["worthwhile"]:
+            ending = f"{paying} worthwhile: even the low end of the saving covers it."
+        elif sure > (verdict["cost"] or 0):
+            ending = f"{paying} not worthwhile: the saving may be under {MARGIN:.0%} of the loss."
+        else:
+            ending = f"{paying} not worthwhile: the saving may not cover it."
+        return [*lines, ending]
+
+
+def short(value: float, digits: int = 3) -> str:
+    """Rounded to a few digits, with no exponent for large numbers."""
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
+
+
+def dollars(value: float) -> str:
+    """The same with a dollar sign, and with cents under a hundred."""
+    return (
+        "-" * (value < 0)
+        + "$"
+        + (f"{abs(value):.2f}" if 0.1 <= abs(value) < 100 else short(abs(value)))
+    )
