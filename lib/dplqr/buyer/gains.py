@@ -33,14 +33,23 @@ class Gains:
 
     @property
     def moments(self) -> Array:
-        """The (n + 1, n + 1) moments of the surprise and the news."""
-        return (self.sums + HOPE * self.scale * self.hope) / (self.counts + HOPE)
+        """The (n + 1, n + 1) moments of the surprise and the news.
+
+        Each rests on its own rounds, so together they may give some mixture a negative variance,
+        and that mixture a boundless gain. The nearest matrix that is semidefinite does not.
+        """
+        means = (self.sums + HOPE * self.scale * self.hope) / (self.counts + HOPE)
+        values, axes = np.linalg.eigh(means)
+        return means if values[0] >= 0 else axes * np.maximum(values, 0) @ axes.T
+
+    def rescale(self, scale: float) -> None:
+        """Carry the evidence over to a season in which the free regret has another size."""
+        self.sums, self.scale = self.sums / self.scale * scale, scale
 
     def best(self, reach: Array) -> Array:
         """The (n,) gains of least regret. A missing move has a reach of 0."""
         moments = self.moments
-        products = moments[1:, 1:] * reach * reach[:, None]
-        np.fill_diagonal(products, np.maximum(products.diagonal(), 0) + self._noise(reach))
+        products = moments[1:, 1:] * reach * reach[:, None] + np.diag(self._noise(reach))
         sizes = np.sqrt(products.diagonal()) + TINY
         values, axes = np.linalg.eigh(products / sizes / sizes[:, None])
         along = (moments[0, 1:] * reach / sizes) @ axes

@@ -192,7 +192,8 @@ class Learner:
     def pay(self, payments: Array) -> None:
         """Take these payments from now on, with readers that are designed for them."""
         past = self._season()
-        self.payments, self.psi, self.gains.scale = payments, past.psi, past.regret
+        self.payments, self.psi = payments, past.psi
+        self.gains.rescale(past.regret)
         self.readers = self._designed(past, [reader.level for reader in self.readers])
 
     def problem(self, renew: bool = True) -> tuple[LinearFusion, list[Source]]:

@@ -18,6 +18,7 @@ from ..forecasting.blend import Follower
 from ..forecasting.knowledge import Timing
 from ..forecasting.windows import Scaling
 from ..source import Source
+from ..study.evaluation import mean_interval
 from ..vendor.correction import WINDOWS, correction
 from .downloads import fetch
 
@@ -32,7 +33,11 @@ OFFSETS |= {"PSCO": -7, "AZPS": -7, "BPAT": -8, "CISO": -8}
 HISTORY = 365 * 24
 #: The days that the free forecast takes to find its feet.
 WARM = 60
+#: The days in a block of an interval: eight weeks.
+BLOCK = 56
 PURCHASE = Purchase(24)
+#: For each assumed family of curves, the power of a utility's size to which its price is tied.
+CURVES = {"alike": 0.0, "large ask more": 1.0, "small ask more": -0.25}
 
 
 def read(name: str) -> pd.DataFrame:
@@ -88,6 +93,27 @@ def first_buyer(
     ]
     controller = controller or Purchase(24, parts=len(sources))
     return Buyer(series.iloc[:HISTORY], controller, sources, budget=0)
+
+
+def utilities(series: pd.DataFrame, curves: str) -> list[Source]:
+    """Assumed terms for each column: an ε of up to 8, and of 4 for a mean price of $5,000 a day."""
+    check.choice("curves", curves, CURVES)
+    prices = series.iloc[:HISTORY].mean().to_numpy() ** CURVES[curves]
+    return [
+        Source(8, 4 / price, price, mechanism="symbol", name=name, covers=name)
+        for name, price in zip(series.columns, 5000 * prices / prices.mean(), strict=True)
+    ]
+
+
+def share_of(part: Array, whole: Array) -> tuple[float, float, float]:
+    """The ratio of two daily amounts' means, and the ends of its paired 95% interval.
+
+    To first order, the ratio r errs as the mean of ``part - r * whole`` does, divided by the mean
+    of ``whole``.
+    """
+    ratio = part.mean() / whole.mean()
+    low, high = mean_interval((part - ratio * whole) / whole.mean(), BLOCK)
+    return ratio, ratio + low, ratio + high
 
 
 def noise_free(series: pd.DataFrame, forecast: pd.DataFrame) -> Array:

@@ -17,7 +17,7 @@ from .past import Past
 #: The most numbers that a word stands for.
 NUMBERS = 6
 #: A source foresees only a part of each surprise, so its news is stretched to fill the book.
-STRETCH = 1.4
+STRETCH = 1.2
 
 
 class Symbol:

@@ -1,0 +1,51 @@
+"""The rivals, the intervals and the ceiling that the study of real grids rests on."""
+
+import numpy as np
+import pytest
+
+from dplqr.buyer.gains import Gains
+from dplqr.buyer.own import Rounds
+from dplqr.experiments import grids
+from tools.grid_study.rivals import RIVALS
+
+
+@pytest.mark.parametrize("name", RIVALS)
+@pytest.mark.parametrize("epsilon", [1, 4])
+def test_a_rival_draws_from_its_density_and_spends_exactly_its_epsilon(name, epsilon):
+    rival = RIVALS[name]
+    points = np.linspace(-1, 1, 4001) * rival.extent(epsilon)
+    densities = rival.density(points, np.array([[-1], [0.3], [1]]), epsilon)
+    assert np.log(densities.max(axis=0) / densities.min(axis=0)).max() == pytest.approx(epsilon)
+    draws = np.sort(rival.draw(np.full(100_000, 0.3), epsilon, np.random.default_rng(0)))
+    below = densities[1].cumsum() * np.diff(points)[0]
+    np.testing.assert_allclose(draws.searchsorted(points) / len(draws), below, atol=0.01)
+    if name == "piecewise":  # the variance that Wang and others give
+        half = np.exp(epsilon / 2)
+        wanted = 0.3**2 / (half - 1) + (half + 3) / (3 * (half - 1) ** 2)
+        assert (draws.mean(), draws.var()) == pytest.approx((0.3, wanted), rel=0.05)
+
+
+def test_the_interval_of_a_share_covers_it():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(400):
+        whole = rng.exponential(1, 1461) * rng.uniform(0.3, 1.7, 53).repeat(28)[:1461]
+        _, low, high = grids.share_of(whole * rng.uniform(0, 1.2, 53).repeat(28)[:1461], whole)
+        covered += low < 0.6 < high
+    assert 0.9 < covered / 400 < 0.99
+
+
+def test_a_season_is_the_time_of_year_of_the_coming_rounds():
+    days = np.arange(400)
+    daily = Rounds(24, 0, 24, 0, 365 * 24).in_season(24 * days, 32, 10)
+    assert days[daily].tolist() == [*range(5, 98), *range(370, 400)]
+    assert Rounds(24, 0, 24, 0, 365 * 24).in_season(24 * days[:200], 32, 90).sum() == 90
+    assert Rounds(1, 0, 1, 0, 12).in_season(days, 32, 10).all()  # 32 months have every season
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_evidence_that_contradicts_itself_gives_no_move_larger_than_a_surprise(seed):
+    rng, gains = np.random.default_rng(seed), Gains(np.ones((5, 5)), 1.0)
+    wild = rng.normal(0, 5, (5, 5))
+    gains.sums, reach = wild + wild.T, rng.uniform(0.1, 0.9, 4)
+    moments, weights = gains.moments, gains.best(reach) * reach
+    assert 0 <= weights @ moments[1:, 1:] @ weights <= moments[0, 0] + 1e-9

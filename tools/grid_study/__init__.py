@@ -1,0 +1,1 @@
+"""The study of real grids behind the headline. `make grids` runs it."""

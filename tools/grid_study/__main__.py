@@ -1,0 +1,96 @@
+"""Score every grid and Florida, and store the summaries in data/. About 35 minutes on two cores."""
+
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from pathlib import Path
+
+import pandas as pd
+
+from dplqr.experiments import grids
+
+from . import payments, rivals, scores
+
+DATA = Path(__file__).parents[2] / "data"
+PLACES = {"Florida": grids.FLORIDA} | {name: (name,) for name in grids.SEEN + grids.UNSEEN}
+GROUPS = {"median": grids.SEEN + grids.UNSEEN, "median of the unseen": grids.UNSEEN}
+#: For each method: the mechanism, the values of ε, the draws, and whether the vendor corrects.
+METHODS = {
+    "symbol": ("symbol", (0.5, 1, 2, 3, 4, 6, 8), 5, True),
+    "piecewise": ("piecewise", (1, 2, 4, 8), 5, True),
+    "number": ("number", (1, 2, 4, 8), 2, True),
+    "laplace": ("laplace", (1, 2, 4, 8), 2, True),
+    "uncorrected": ("symbol", (2, 4, 8), 2, False),
+}
+PAYMENT_DRAWS = 3
+
+
+def scored(place, kind):
+    """The bounds of one place and controller, and its days for each method and ε."""
+    return scores.bounds(PLACES[place], kind), {
+        (method, epsilon): scores.fixed(PLACES[place], kind, mechanism, epsilon, draws, correct)
+        for method, (mechanism, epsilons, draws, correct) in METHODS.items()
+        for epsilon in epsilons
+    }
+
+
+def split(curves, budget):
+    """The days of each way to pay Florida's utilities."""
+    return {
+        method: payments.paid(grids.FLORIDA, curves, method, budget, PAYMENT_DRAWS)
+        for method in payments.METHODS
+    }
+
+
+def share_rows(results):
+    for (place, kind), (ends, runs) in results.items():
+        for (method, epsilon), days in runs.items():
+            labels = {"grid": place, "controller": kind, "method": method, "epsilon": epsilon}
+            yield labels | scores.summary(days, ends, runs["symbol", epsilon])
+    for (group, names), kind in product(GROUPS.items(), ("purchase", "battery")):
+        for method, epsilon in results[names[0], kind][1]:
+            members = [results[name, kind] for name in names]
+            pairs = [(runs[method, epsilon], ends) for ends, runs in members]
+            labels = {"grid": group, "controller": kind, "method": method, "epsilon": epsilon}
+            yield labels | scores.median_summary(pairs)
+
+
+def bound_rows(results):
+    for (place, kind), (ends, runs) in results.items():
+        yield {
+            "grid": place,
+            "controller": kind,
+            "noise_free": ends.clean.regret.mean() / ends.free.regret.mean(),
+            "free_loss": ends.free.loss.mean(),
+            "noise_free_loss": ends.clean.loss.mean(),
+            "value": ends.value,
+            "releases_a_year": 365 * (runs["symbol", 4].epsilons > 0).mean(),
+        }
+
+
+def payment_rows(splits, ends):
+    for (curves, budget), runs in splits.items():
+        for method, days in runs.items():
+            daily = dict(zip(grids.FLORIDA, days.epsilons.mean(axis=0), strict=True))
+            labels = {"curves": curves, "budget": budget, "method": method}
+            yield labels | scores.summary(days, ends, runs["ours"]) | daily
+
+
+def write(name, rows):
+    pd.DataFrame(rows).round(4).to_csv(DATA / name, index=False)
+    print(f"Wrote {DATA / name}", flush=True)
+
+
+if __name__ == "__main__":
+    jobs = [("Florida", "purchase"), *product(GROUPS["median"], ("battery", "purchase"))]
+    budgets = [*product(grids.CURVES, payments.BUDGETS)]
+    with ProcessPoolExecutor(2, initializer=rivals.register) as pool:
+        done, splits = (
+            pool.map(f, *zip(*x, strict=True)) for f, x in [(scored, jobs), (split, budgets)]
+        )
+        results = dict(zip(jobs, done, strict=True))
+        write("grid_shares.csv", share_rows(results))
+        write("grid_bounds.csv", bound_rows(results))
+        florida = results["Florida", "purchase"][0]
+        write(
+            "florida_payments.csv", payment_rows(dict(zip(budgets, splits, strict=True)), florida)
+        )
