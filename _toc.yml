@@ -29,6 +29,10 @@ parts:
   - caption: Experiments
     numbered: 1
     chapters:
+      - file: book/grid_data
+      - file: book/grids
+      - file: book/battery
+      - file: book/region
       - file: book/arima
       - file: book/uber_data
       - file: book/training

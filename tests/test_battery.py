@@ -9,6 +9,7 @@ import pytest
 
 import dplqr
 from dplqr import Battery, Purchase
+from dplqr.controllers import storing
 
 HOURS = np.arange(24)
 DAY = 10_000 + 2_500 * np.sin((HOURS - 10) * np.pi / 12)
@@ -49,14 +50,26 @@ def assert_feasible(battery, actions):
     assert held / battery.energy == pytest.approx(battery.start, abs=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_plans_are_feasible_and_match_another_solver(seed):
+@pytest.mark.parametrize("patience", [storing.PATIENCE, 1])
+@pytest.mark.parametrize("seed", range(30))
+def test_plans_are_feasible_and_match_another_solver(seed, patience, monkeypatch):
+    monkeypatch.setattr(storing, "PATIENCE", patience)
     battery, loads = random_case(seed)
     for load, actions in zip(loads, battery.actions(loads), strict=True):
         assert_feasible(battery, actions)
         np.testing.assert_allclose(actions, by_clarabel(battery, load), atol=1e-3 * battery.power)
         np.testing.assert_allclose(actions, battery.actions(load), atol=1e-4 * battery.power)
-    assert (battery.regret(loads[::-1], loads) >= -1e-6 * battery.value(loads).max() - 1e-6).all()
+    assert (battery.regret(loads[::-1], loads) >= -1e-8 * battery.cost(0 * loads, loads)).all()
+
+
+@pytest.mark.parametrize("efficiency", [1, 0.85])
+@pytest.mark.parametrize("power", [0.1, 20])
+def test_a_small_battery_gets_a_plan_for_each_of_many_days(power, efficiency):
+    loads = (DAY + np.random.default_rng(0).normal(0, 100, (300, 24)).cumsum(axis=1)).round()
+    battery = Battery(power, 4 * power, efficiency=efficiency)
+    for load, actions in [*zip(loads, battery.actions(loads), strict=True)][::30]:
+        assert_feasible(battery, actions)
+        assert load @ actions <= load @ by_clarabel(battery, load) + 1e-4 * power * load.mean()
 
 
 @pytest.mark.parametrize("efficiency", [1, 0.81])

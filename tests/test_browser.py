@@ -14,7 +14,7 @@ from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
 import dplqr
-from dplqr.experiments import arima, frontier, uber
+from dplqr.experiments import arima, frontier, grids, uber
 from problems import ROOT
 from tools.lab.pages import read_pages
 from tools.lab.targets import find_targets
@@ -73,7 +73,7 @@ def test_a_page_is_typeset_and_fits_a_phone(page, site, name):
     text = page.inner_text("article")
     for code in page.locator(".cell_input").all_inner_texts():
         text = text.replace(code, "")
-    assert not re.search(r"\$|\\[a-z]{3}|\{(ref|doc|eq)\}", text)
+    assert not re.search(r"\$(?!\d)|\\[a-z]{3}|\{(ref|doc|eq)\}", text)
     images = page.eval_on_selector_all(
         "article img", "all => all.map(i => [i.naturalWidth, i.alt])"
     )
@@ -179,8 +179,26 @@ def test_the_explorer_shows_the_librarys_plans_from_a_plain_file(page, html):
         )
 
 
-def test_the_explorer_shows_the_stored_frontier(page, html):
+def test_the_explorer_shows_the_stored_shares_and_keeps_its_epsilon(page, html):
     page.goto((html / "book/intro.html").as_uri())
+    page.fill("#grids [name=step]", "1")
+    for grid, controller, method in [
+        ("median", "purchase", "symbol"),
+        ("PJM", "battery", "piecewise"),
+        ("Florida", "purchase", "number"),
+    ]:
+        page.select_option("[name=controller]", controller)
+        page.select_option("[name=grid]", grid)
+        page.select_option("#grids [name=method]", method)
+        row = grids.stored("shares").loc[controller, method, grid, 2]
+        shown = re.findall(r"-?\d+", " ".join(page.locator("#grids output").all_inner_texts()))
+        wanted = [2, *100 * row[["share", "share_low", "share_high"]]]
+        assert list(map(float, shown[:4])) == pytest.approx(wanted, abs=0.51)
+        assert page.locator("#grids text", has_text="ceiling").count() == (grid == "median")
+
+
+def test_the_explorer_shows_the_stored_frontier(page, html):
+    page.goto((html / "book/held_out.html").as_uri())
     for mechanism, point in [("symbol", 0), ("counts", 6), ("laplace", 8)]:
         page.select_option("[name=mechanism]", mechanism)
         page.fill("[name=point]", str(point))

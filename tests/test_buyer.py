@@ -5,13 +5,14 @@ import json
 import zipfile
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import dplqr
-from dplqr.buyer.gains import Gains
+from dplqr.buyer.gains import HOPE, Gains
 from dplqr.buyer.hedge import Hedge
 from dplqr.buyer.storage import buyer_bytes
 from parties import (
@@ -250,7 +251,12 @@ def test_a_stored_buyer_of_version_1_goes_on():
         replace(dplqr.Release.from_json(text), request=ours.id, epsilon=ours.epsilon)
         for text, ours in zip(stored["releases"], buyer.ask(), strict=True)
     ]
-    np.testing.assert_allclose(buyer.predict(releases), stored["forecast"], rtol=1e-6)
+    np.testing.assert_allclose(buyer.predict(releases), stored["forecast"], rtol=1e-3)
+    # Its moments are not quite semidefinite. Taken as they are, they give the stored forecast.
+    gains = buyer.parts[2].gains
+    as_stored = (gains.sums + HOPE * gains.scale * gains.hope) / (gains.counts + HOPE)
+    with mock.patch.object(type(gains), "moments", as_stored):
+        np.testing.assert_allclose(buyer.predict(releases), stored["forecast"], rtol=1e-6)
     assert np.isfinite(
         dplqr.replay(buyer, [informed(), informed(), counted()], SERIES[:1700], 24).regret
     ).all()

@@ -147,8 +147,8 @@ def test_the_explorers_work_before_anything_is_run(lab):
     notebook.locator("[name=budget]").fill("2")
     plan = dplqr.allocate(experiment.fusion(), experiment.sources, 2)
     expect(notebook.locator("output[name=regret]")).to_have_text(f"{plan.expected_regret:.2f}")
-    notebook.locator("[name=mechanism]").select_option("counts")
-    expect(notebook.locator(".covers")).to_have_text("for one ride")
+    notebook.locator("[name=step]").fill("3")
+    expect(notebook.locator("output[name=year]")).to_have_text("2,920")
 
 
 @pytest.mark.parametrize("name", ["intro", "lqr"])
@@ -166,4 +166,4 @@ def test_a_chapter_runs_to_its_end(lab, name):
     assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
     assert not [x for x in outputs if x["output_type"] == "error" or x.get("name") == "stderr"]
     assert any("image/png" in output.get("data", {}) for output in outputs)
-    expect(notebook.locator(".explorer polyline")).to_have_count(7 if name == "intro" else 0)
+    expect(notebook.locator(".explorer polyline")).to_have_count(8 if name == "intro" else 0)

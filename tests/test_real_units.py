@@ -120,6 +120,8 @@ def test_half_hours_count_half_a_mwh(command):
 def test_a_battery_is_judged_in_dollars_and_told_only_what_it_can_do(command):
     text = " ".join(command("run s.toml --out out", PURCHASE, STORE).split())
     assert re.search(r"free forecast already gets \d\d\.\d% of that.*saves \$[\d.,]+ a day", text)
+    idle = STORE.replace("}", ", efficiency = 0.1}")
+    assert "saves under a cent" in command("run s.toml", PURCHASE, idle)
     command("ask s.toml --buyer out/buyer.npz", PURCHASE, STORE)
     plan = pd.read_csv(io.StringIO(command("predict --buyer out/buyer.npz")))
     charging = plan["battery charging (MW)"]

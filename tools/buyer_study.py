@@ -1,8 +1,9 @@
-"""Measure the buyer on three grids, and what each of its constants is worth. About ten minutes."""
+"""Measure what bad vendors cost a buyer, and what its constants are worth. About ten minutes."""
 
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from functools import cache
+from itertools import product
 from pathlib import Path
 from unittest import mock
 
@@ -14,6 +15,7 @@ from dplqr.experiments import grids
 from dplqr.experiments.grids import HISTORY, PURCHASE
 
 DATA = Path(__file__).parents[1] / "data"
+GRIDS = "NYIS", "BPAT", "PSCO"
 DRAWS = 10
 #: Each constant, and the other values that are tried.
 CONSTANTS = {
@@ -24,8 +26,9 @@ CONSTANTS = {
     "buyer.learner.LEVEL": [4, 1e9],
     "buyer.learner.REVIEW": [8, 10**9],
     "buyer.learner.KEPT": [50],
+    "buyer.learner.SEASON": [400],
     "mechanisms.symbol.NUMBERS": [1],
-    "mechanisms.symbol.STRETCH": [1],
+    "mechanisms.symbol.STRETCH": [1, 2],
     "mechanisms.past.ERROR": [0.01],
     "mechanisms.past.LASTING": [0],
     "study.play.WINDOWS": [7, 63],
@@ -80,34 +83,21 @@ def trial(constant, value):
         "two copies": lambda x: ratio(together(x, ["honest"] * 2, open_, 0)),
     }
     with mock.patch(f"dplqr.{constant}", value) if constant else nullcontext():
-        row = {key: np.mean([*map(case, grids.OFFSETS)]) for key, case in cases.items()}
+        row = {key: np.mean([*map(case, GRIDS)]) for key, case in cases.items()}
     return {"constant": constant.split(".")[-1] or "none", "value": str(value), **row}
 
 
 def scored(name):
-    """Rows for one grid: each vendor and ε, averaged over draws of the noise."""
-    best, rows = grids.noise_free(*load(name)), []
-    runs = [("honest", "symbol", x, True) for x in (2, 4, 8)] + [("honest", "symbol", 4, False)]
-    runs += [("honest", "laplace", x, True) for x in (2, 4, 8)]
-    runs += [
-        (x, *terms, True)
-        for x in ("noise", "resells", "turns bad")
-        for terms in (("symbol", 4), ("laplace", 1000))
-    ]
-    for kind, mechanism, epsilon, correct in runs:
-        draws = [alone(name, kind, epsilon, mechanism, seed, correct) for seed in range(DRAWS)]
-        days = slice(len(best) // 2 if kind == "turns bad" else 0, None)
-        free, regret = draws[0].free[days], np.mean([x.regret[days] for x in draws], axis=0)
-        saving = np.mean(free - best[days])
-        low, high = np.divide(dplqr.mean_interval(free - regret, 56), saving)
+    """Rows for one grid: each bad vendor's regret over the free one, averaged over the noise."""
+    rows = []
+    for kind, (mechanism, epsilon) in product(
+        ("noise", "resells", "turns bad"), (("symbol", 4), ("laplace", 1000))
+    ):
+        draws = [alone(name, kind, epsilon, mechanism, seed) for seed in range(DRAWS)]
+        while_bad = second_half if kind == "turns bad" else ratio
         rows.append(
             {"grid": name, "vendor": kind, "mechanism": mechanism, "epsilon": epsilon}
-            | {"corrects": correct, "ratio": regret.mean() / free.mean()}
-            | {
-                "noise_free": best[days].mean() / free.mean(),
-                "share": np.mean(free - regret) / saving,
-            }
-            | {"low": low, "high": high, "whole": np.mean([*map(ratio, draws)])}
+            | {"ratio": np.mean([*map(while_bad, draws)]), "whole": np.mean([*map(ratio, draws)])}
         )
     return rows
 
@@ -117,7 +107,7 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         tables = {
             "buyer_constants.csv": pool.map(trial, *zip(*changes, strict=True)),
-            "buyer_grids.csv": (row for rows in pool.map(scored, grids.OFFSETS) for row in rows),
+            "buyer_grids.csv": (row for rows in pool.map(scored, GRIDS) for row in rows),
         }
         for file, rows in tables.items():
             pd.DataFrame(rows).round(4).to_csv(DATA / file, index=False)

@@ -10,14 +10,15 @@ from pathlib import Path
 
 from dplqr.errors import DataUnavailable
 from dplqr.experiments.downloads import FILES, fetch
+from dplqr.experiments.grids import FLORIDA, OFFSETS
 
 #: Groups of outside files, by the start of their names.
 GROUPS = {
     "uber-hourly": "uber-hourly",
     "uber-raw": "uber-raw",
     "uber-covariances": "Cov",
-    "grids": "eia/",
-}
+    "florida": tuple(f"eia/{name}." for name in FLORIDA),
+} | {name: f"eia/{name}." for name in OFFSETS}
 
 
 def chromium() -> str | None:

@@ -1,4 +1,4 @@
-"""The opening page's two explorers, for the built book and for notebooks alike."""
+"""The explorers, for the built book and for notebooks alike."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import dplqr
-from dplqr.experiments import arima, frontier, uber
+from dplqr.experiments import arima, frontier, grids, uber
 from dplqr.output.theme import STYLES
 
 BUDGETS = np.arange(51) / 10
@@ -45,14 +45,32 @@ def frontier_data() -> dict[str, Any]:
     }
 
 
+def grids_data() -> dict[str, Any]:
+    """The shares kept by grid, controller and method; the methods' colours; and the ceiling."""
+    table = grids.stored("shares").drop("uncorrected", level="method").reset_index()
+    places = ["median", *grids.UNSEEN, *grids.SEEN, "Florida"]
+    shares: dict[str, Any] = {place: {} for place in places}
+    columns = ["epsilon", "share", "share_low", "share_high", "saving"]
+    for (place, controller, method), rows in table[table.grid.isin(places)].groupby(
+        ["grid", "controller", "method"]
+    ):
+        points = json.loads(rows[columns].to_json(orient="records"))
+        shares[place].setdefault(controller, {})[method] = points
+    return {
+        "shares": shares,
+        "colors": {method: STYLES[method]["color"] for method in table.method},
+        "ceiling": [(x, round(np.tanh(x / 2) ** 2, 4)) for x in np.arange(33) / 4],
+    }
+
+
 def page(name: str) -> str:
-    """The explorer "plans" or "frontier", as HTML that loads nothing from elsewhere."""
+    """The explorer "plans", "grids" or "frontier", as HTML that loads nothing from elsewhere."""
     form, style, chart, script = (
         Path(__file__).with_name(file).read_text(encoding="utf-8")
         for file in (f"{name}.html", "explorer.css", "chart.js", f"{name}.js")
     )
-    content = {"plans": plans_data, "frontier": frontier_data}[name]()
-    data = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
+    makers = {"plans": plans_data, "grids": grids_data, "frontier": frontier_data}
+    data = json.dumps(makers[name](), separators=(",", ":")).replace("<", "\\u003c")
     # The braces keep one explorer's names from the other's, and from a second run's.
     start = (
         f"const data = {data}, form = document.currentScript.previousElementSibling;"

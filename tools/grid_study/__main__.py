@@ -9,6 +9,7 @@ import pandas as pd
 from dplqr.experiments import grids
 
 from . import payments, rivals, scores
+from .flaws import flaws
 
 DATA = Path(__file__).parents[2] / "data"
 PLACES = {"Florida": grids.FLORIDA} | {name: (name,) for name in grids.SEEN + grids.UNSEEN}
@@ -81,6 +82,7 @@ def write(name, rows):
 
 
 if __name__ == "__main__":
+    write("grid_flaws.csv", map(flaws, dict.fromkeys(GROUPS["median"] + grids.FLORIDA)))
     jobs = [("Florida", "purchase"), *product(GROUPS["median"], ("battery", "purchase"))]
     budgets = [*product(grids.CURVES, payments.BUDGETS)]
     with ProcessPoolExecutor(2, initializer=rivals.register) as pool:
@@ -91,6 +93,4 @@ if __name__ == "__main__":
         write("grid_shares.csv", share_rows(results))
         write("grid_bounds.csv", bound_rows(results))
         florida = results["Florida", "purchase"][0]
-        write(
-            "florida_payments.csv", payment_rows(dict(zip(budgets, splits, strict=True)), florida)
-        )
+        write("grid_payments.csv", payment_rows(dict(zip(budgets, splits, strict=True)), florida))

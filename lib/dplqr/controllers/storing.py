@@ -1,5 +1,7 @@
 """A battery's quadratic program. OSQP is set up once, and only the load changes between solves."""
 
+from typing import Any
+
 import numpy as np
 
 from .._checks import Array
@@ -7,6 +9,8 @@ from ..errors import SolverError
 
 #: OSQP's tolerance, as a share of the battery's size and of the load.
 TOLERANCE = 1e-8
+#: A plan usually takes about a hundred of its iterations. Past this, Clarabel is quicker.
+PATIENCE = 1_000
 
 
 def best_charges(loads: Array, power: float, low: float, high: float, way: float) -> Array:
@@ -39,17 +43,20 @@ def best_charges(loads: Array, power: float, low: float, high: float, way: float
     unit = min(power, high - low, abs(loads).max() or 1)
     flows = np.ones(T * (len(rows) - 1))
     bounds = np.append(least * flows, lows) / unit, np.append(power * flows, highs) / unit
-    matrices = (sparse.csc_matrix(x) for x in (drawn.T @ drawn, sparse.vstack(rows)))
+    squares, limited = (sparse.csc_matrix(x) for x in (drawn.T @ drawn, sparse.vstack(rows)))
     slopes = np.ascontiguousarray(loads / unit @ drawn)  # OSQP ignores an array's strides
 
     solver, charges = osqp.OSQP(), np.empty(loads.shape)
-    settings = {"eps_abs": TOLERANCE, "eps_rel": TOLERANCE, "rho": 1.0, "max_iter": 10**6}
-    solver.setup(next(matrices), slopes[0], next(matrices), *bounds, verbose=False, **settings)
+    settings = {"eps_abs": TOLERANCE, "eps_rel": TOLERANCE, "max_iter": PATIENCE}
+    # All terms are near one already. Its own scaling goes by the load, and slows it many times.
+    settings |= {"scaling": 0, "rho": 1.0, "adaptive_rho": 0}
+    solver.setup(squares, slopes[0], limited, *bounds, verbose=False, **settings)
     for charge, slope in zip(charges, slopes, strict=True):
         solver.update(q=slope)
-        if (result := solver.solve(raise_error=False)).info.status != "solved":
-            raise SolverError(f"OSQP could not plan the battery: {result.info.status}")
-        charge[:] = unit * result.x[:T]
+        if (result := solver.solve(raise_error=False)).info.status == "solved":
+            charge[:] = unit * result.x[:T]
+        else:
+            charge[:] = unit * _by_interior_point(squares, slope, limited, *bounds)[:T]
 
     last = np.zeros(len(loads))
     for t in range(T):  # take off what the tolerance has left beyond the limits
@@ -57,3 +64,21 @@ def best_charges(loads: Array, power: float, low: float, high: float, way: float
             lows[t], highs[t]
         )
     return charges
+
+
+def _by_interior_point(squares: Any, slope: Array, limited: Any, low: Array, high: Array) -> Array:
+    """The same program for Clarabel, which is slower but does not stall when limits nearly tie."""
+    import clarabel
+    from scipy import sparse
+
+    fixed, settings = low == high, clarabel.DefaultSettings()
+    settings.verbose, settings.tol_gap_rel = False, TOLERANCE / 1000
+    rows = sparse.vstack([limited[fixed], limited[~fixed], -limited[~fixed]], "csc")
+    ends = np.concatenate([high[fixed], high[~fixed], -low[~fixed]])
+    cones = [clarabel.ZeroConeT(fixed.sum()), clarabel.NonnegativeConeT(2 * (~fixed).sum())]
+    found = clarabel.DefaultSolver(
+        sparse.triu(squares, format="csc"), slope, rows, ends, cones, settings
+    ).solve()
+    if not str(found.status).endswith("Solved"):
+        raise SolverError(f"the battery's plan could not be found: {found.status}")
+    return np.array(found.x)

@@ -21,6 +21,7 @@ from ..source import Source
 from ..study.evaluation import mean_interval
 from ..vendor.correction import WINDOWS, correction
 from .downloads import fetch
+from .uber import STORED
 
 #: The grids that were looked at while the settings were chosen, and those that were not.
 SEEN = "NYIS", "BPAT", "PSCO", "AZPS"
@@ -36,6 +37,13 @@ WARM = 60
 #: The days in a block of an interval: eight weeks.
 BLOCK = 56
 PURCHASE = Purchase(24)
+#: The stored results, and what tells their rows apart.
+TABLES = {
+    "shares": ["controller", "method", "grid", "epsilon"],
+    "bounds": ["controller", "grid"],
+    "flaws": ["grid"],
+    "payments": ["curves", "method", "budget"],
+}
 #: For each assumed family of curves, the power of a utility's size to which its price is tied.
 CURVES = {"alike": 0.0, "large ask more": 1.0, "small ask more": -0.25}
 
@@ -69,6 +77,12 @@ def load(*names: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
     before = series.shift(24)
     return series, said.mask((said < before / 2) | (said > 2 * before), before)
+
+
+def stored(table: str) -> pd.DataFrame:
+    """The ``"shares"``, ``"bounds"``, ``"flaws"`` or ``"payments"`` from ``make grids``."""
+    check.choice("table", table, TABLES)
+    return pd.read_csv(STORED / f"grid_{table}.csv", index_col=TABLES[table]).sort_index()
 
 
 def battery_for(series: pd.DataFrame) -> Battery:

@@ -114,15 +114,15 @@ class Report:
             "",
         ]
         if worth := self.worth:
-            free = self.table().loc["free", "realised_regret"]
+            free = next(row["realised_regret"] for row in self.rows if row["method"] == "free")
             epsilons = [] if self.accounts is None else [*self.accounts["per_release"]]
-            lines = worth.sentences(self.verdict, plan.budget, epsilons, free)  # type: ignore[arg-type]
+            lines = worth.sentences(self.verdict, plan.budget, epsilons, free)
             return [
                 *parts,
                 f"Lost to forecast errors, in {worth.unit} {worth.period},\non {tested}",
                 regrets.drop(columns="expected"),
                 "",
-                f"The saving is over the best free option ({rival}), and ε is for one release.",
+                f"Savings are over the best free option ({rival}); ε is for one release.",
                 *(textwrap.fill(line, 80) for line in lines),
             ]
         parts += [

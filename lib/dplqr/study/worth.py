@@ -36,6 +36,8 @@ class Worth:
         """What was saved and whether it pays, given each source's ε and the free loss."""
         gain, low, high, sure = (verdict[key] for key in ("gain", "low", "high", "sure_gain"))
         lines, period, priced = [], self.period, self.unit == LoadController.unit
+        if self.value is not None and self.value < 0.01:
+            return ["Even with the load known, the battery saves under a cent; buy no forecast."]
         if self.value:
             lines.append(
                 f"With the load known, the battery would save {dollars(self.value)} {period}. The "

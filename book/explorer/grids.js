@@ -1,0 +1,57 @@
+// Draws the shares in `data` on `form`; page() supplies both.
+const fields = form.elements;
+const chart = form.querySelector("svg");
+const x = (epsilon) => 45 + (265 * epsilon) / 8.3;
+const y = (share) => 160 - 150 * share;
+const percent = (share) => `${Math.round(100 * share) + 0}%`;
+const amount = (value) => (Number(value.toPrecision(2)) + 0).toLocaleString("en-US");
+const line = (points) => points.map(([epsilon, share]) => `${x(epsilon)},${y(share)}`).join(" ");
+
+fields.grid.replaceChildren(...Object.keys(data.shares).map((name) => new Option(name)));
+
+function drawChart(curves, point, bounded) {
+  const shape = startChart(chart, "ε", "share kept");
+  for (const tick of [0, 0.25, 0.5, 0.75, 1]) {
+    shape("line", { x1: 45, x2: 310, y1: y(tick), y2: y(tick), class: "grid" });
+    shape("text", { x: 42, y: y(tick) + 4, "text-anchor": "end" }, 100 * tick);
+  }
+  for (const tick of [0, 2, 4, 6, 8]) shape("text", { x: x(tick), y: 180, "text-anchor": "middle" }, tick);
+  if (bounded) {
+    shape("polyline", { points: line(data.ceiling), fill: "none", stroke: "currentColor", "stroke-dasharray": "4 3" });
+    shape("text", { x: x(2.4), y: y(0.8), "text-anchor": "end" }, "ceiling");
+  }
+  for (const [method, points] of Object.entries(curves)) {
+    const opacity = method === fields.method.value ? 1 : 0.45;
+    const path = line(points.map((each) => [each.epsilon, each.share]));
+    shape("polyline", { points: path, fill: "none", stroke: data.colors[method], "stroke-width": 2, opacity });
+  }
+  const [at, color] = [x(point.epsilon), data.colors[fields.method.value]];
+  shape("line", { x1: at, x2: at, y1: y(point.share_low), y2: y(point.share_high), stroke: "currentColor" });
+  shape("circle", { cx: at, cy: y(point.share), r: 4, fill: color, stroke: "currentColor" });
+}
+
+function draw() {
+  const controllers = data.shares[fields.grid.value];
+  fields.controller.options[1].disabled = !controllers.battery;
+  if (!controllers.battery) fields.controller.value = "purchase";
+  const purchase = fields.controller.value === "purchase";
+  const curves = controllers[fields.controller.value];
+  const point = curves[fields.method.value].find((each) => each.epsilon === 2 ** fields.step.value);
+  fields.epsilon.value = point.epsilon;
+  fields.share.value = percent(point.share);
+  fields.interval.value = `${percent(point.share_low)} to ${percent(point.share_high)}`;
+  fields.saving.value = point.saving === null ? "choose one grid" : `${amount(point.saving)} ${purchase ? "MWh" : "dollars"}`;
+  fields.year.value = (365 * point.epsilon).toLocaleString("en-US");
+  // The ceiling is for a squared error, and for one release.
+  drawChart(curves, point, purchase && fields.grid.value !== "Florida");
+}
+
+const legend = form.appendChild(document.createElement("p"));
+legend.className = "legend";
+for (const option of fields.method.options) {
+  const key = legend.appendChild(document.createElement("span"));
+  key.textContent = option.text;
+  key.style.borderColor = data.colors[option.value];
+}
+form.addEventListener("input", draw);
+draw();

@@ -1,0 +1,94 @@
+"""For the chapters on one grid: single days of a replay, and the verdict of a scenario."""
+
+import contextlib
+import io
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+import dplqr
+from dplqr.cli import main
+from dplqr.output.theme import PALETTE, STYLES
+
+#: The rest of a scenario, after the keys of its one source.
+REST = """\
+name = "{name}"
+mechanism = "symbol"
+file = "forecast.csv"
+lead = "1D"
+window = 1
+
+[series]
+file = "load.csv"
+
+[split]
+test = 2016-07-01
+
+[plan]
+sample = "private"
+"""
+
+
+class Day(NamedTuple):
+    """In MW: the load, three forecasts of it, and what each symbol would have led to."""
+
+    date: str
+    load: np.ndarray
+    free: np.ndarray
+    operator: np.ndarray
+    bought: np.ndarray
+    words: np.ndarray
+
+    @property
+    def symbol(self) -> int:
+        """The one that came."""
+        return int(abs(self.words - self.bought).sum(axis=1).argmin())
+
+
+def day_of(
+    run: dplqr.Replay,
+    row: int,
+    first: dplqr.Buyer,
+    load: pd.DataFrame,
+    said: pd.DataFrame,
+) -> Day:
+    """One day of a run that began with the buyer ``first``, and used the default seed."""
+    start = run.stamps[row]
+    buyer = dplqr.replay(first, [said], load[load.index < start], 24).buyer
+    (asked,) = buyer.ask()
+    answers = [
+        dplqr.Release(asked.source, asked.start, asked.epsilon, asked.id, (symbol,))
+        for symbol in range(len(asked.question["levels"]))
+    ]
+    words = np.array([buyer.predict([answer]).iloc[:, 0] for answer in answers])
+    operator = said.loc[start:].iloc[:24, 0].to_numpy()
+    known = run.truth[row], run.prior[row], operator, run.forecast[row]
+    return Day(f"{start.day} {start:%B %Y}", *known, words)
+
+
+def draw_loads(ax: Axes, day: Day) -> None:
+    """The load and the three forecasts, in GW."""
+    bought = {"color": STYLES["symbol"]["color"], "linewidth": 2}
+    ax.plot(day.load / 1000, color="black", linewidth=2, label="load")
+    ax.plot(day.free / 1000, label="free forecast", **STYLES["free"])
+    ax.plot(day.operator / 1000, color=PALETTE[1], label="operator's forecast")
+    ax.plot(day.bought / 1000, label="after the symbol", **bought)
+    ax.set(xticks=range(0, 24, 6))
+
+
+def verdict_of(name: str, load: pd.DataFrame, said: pd.DataFrame, start: str) -> str:
+    """The end of what ``dplqr run`` prints, for these tables and this start of a scenario."""
+    with tempfile.TemporaryDirectory() as folder:
+        load.to_csv(Path(folder, "load.csv"))
+        said.to_csv(Path(folder, "forecast.csv"))
+        (path := Path(folder, "scenario.toml")).write_text(
+            start + REST.format(name=name)
+        )
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            if main(["run", str(path)]):
+                raise ValueError("the scenario was refused; the message above says why")
+    return printed.getvalue()[printed.getvalue().index("The most ε") :]
