@@ -32,6 +32,8 @@ class Cover:
             return cls()
         numbered = pd.DataFrame([range(len(names))], columns=[*names])
         columns = chosen("the buyer", numbered, source.covers, "; check covers").to_numpy()[0]
+        if columns.tolist() == [*range(len(names))]:
+            return cls()
         return cls((columns, (len(names) * np.arange(horizon)[:, None] + columns).ravel()))
 
     @property
