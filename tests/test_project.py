@@ -106,8 +106,8 @@ def test_launch_buttons_follow_the_remote(remote, url, tmp_path, monkeypatch):
 def test_the_readme_repeats_only_figures_that_the_opening_page_asserts():
     results = (ROOT / "README.md").read_text().split("## Results")[1].split("\n## ")[0]
     intro = " ".join(cell.source for cell in nbformat.read(ROOT / "book/intro.ipynb", 4).cells)
-    figures = set(re.findall(r"\d+\.\d+", results))
-    assert figures and figures <= set(re.findall(r"\d+\.\d+", intro))
+    figures, asserted = (set(re.findall(r"\d+[.,]\d+|\d+%", text)) for text in (results, intro))
+    assert figures and figures <= asserted
 
 
 def test_the_reference_has_every_public_name():

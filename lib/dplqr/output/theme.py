@@ -24,7 +24,7 @@ STYLES: dict[str, dict[str, Any]] = {
         "marker": "s",
     },
     "number": {"label": "Laplace on one number, ε per release", "color": "#B8860B", "marker": "^"},
-    "piecewise": {"label": "piecewise, ε per release", "color": "#AA4499", "marker": "v"},
+    "piecewise": {"label": "piecewise, ε per release", "color": "#4477AA", "marker": "v"},
     "symbol": {"label": "one symbol, ε per release", "color": "#117733", "marker": "o"},
     "counts": {"label": "noisy counts, ε per ride", "color": "#3399CC", "marker": "D"},
     "truth": {"label": "truth", "color": "black"},
