@@ -1,4 +1,4 @@
-"""Score every grid and Florida, and store the summaries in data/. About 35 minutes on two cores."""
+"""Score every grid and Florida, and store the summaries in data/. About 40 minutes on two cores."""
 
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
