@@ -1,12 +1,14 @@
 """Sources that each forecast a part of what the buyer covers."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import dplqr
+from dplqr.cli import main
 from parties import informed, seeded, turn
 from scenarios import weekly_series
 
@@ -104,3 +106,35 @@ def test_what_cannot_use_a_part_says_so():
     ]:
         with pytest.raises(ValueError, match=message):
             make()
+
+
+def test_a_scenario_and_a_vendors_file_name_their_part(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    LOAD[:-6].to_csv("load.csv"), SAID[["town"]].to_csv("town.csv")
+    terms = """name = "town"
+covers = ["town"]
+file = "town.csv"
+lead = "1D"
+window = 1
+mechanism = "symbol"
+max_epsilon = 8
+steepness = 2
+midpoint = 1
+"""
+    Path("s.toml").write_text(f"""budget = 3
+series = {{file = "load.csv"}}
+purchase = {{horizon = 6, parts = 3, price = 20}}
+split = {{test = 0.5}}
+plan = {{sample = "private"}}
+[[sources]]
+{terms}""")
+    Path("v.toml").write_text(
+        f'version = 1\nledger = "v.db"\noutcomes = {{file = "load.csv"}}\n[source]\n{terms}'
+    )
+    for line, wanted in [
+        ("run s.toml --out out", "Paying $3 every 6 hours is worthwhile"),
+        ("ask s.toml --buyer out/buyer.npz", "Request('town'"),
+        ("answer v.toml requests/town.json --out r.json", "wrote r.json"),
+        ("predict r.json --buyer out/buyer.npz", "time,city,town,island"),
+    ]:
+        assert main(line.split()) == 0 and wanted in capsys.readouterr().out
