@@ -189,7 +189,7 @@ def test_the_explorer_shows_the_stored_shares_and_keeps_its_epsilon(page, html):
     ]:
         page.select_option("[name=controller]", controller)
         page.select_option("[name=grid]", grid)
-        page.select_option("#grids [name=method]", method)
+        page.select_option("[name=mechanism]", method)
         row = grids.stored("shares").loc[controller, method, grid, 2]
         shown = re.findall(r"-?\d+", " ".join(page.locator("#grids output").all_inner_texts()))
         wanted = [2, *100 * row[["share", "share_low", "share_high"]]]

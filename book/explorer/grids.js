@@ -21,11 +21,11 @@ function drawChart(curves, point, bounded) {
     shape("text", { x: x(2.4), y: y(0.8), "text-anchor": "end" }, "ceiling");
   }
   for (const [method, points] of Object.entries(curves)) {
-    const opacity = method === fields.method.value ? 1 : 0.45;
+    const opacity = method === fields.mechanism.value ? 1 : 0.45;
     const path = line(points.map((each) => [each.epsilon, each.share]));
     shape("polyline", { points: path, fill: "none", stroke: data.colors[method], "stroke-width": 2, opacity });
   }
-  const [at, color] = [x(point.epsilon), data.colors[fields.method.value]];
+  const [at, color] = [x(point.epsilon), data.colors[fields.mechanism.value]];
   shape("line", { x1: at, x2: at, y1: y(point.share_low), y2: y(point.share_high), stroke: "currentColor" });
   shape("circle", { cx: at, cy: y(point.share), r: 4, fill: color, stroke: "currentColor" });
 }
@@ -36,7 +36,7 @@ function draw() {
   if (!controllers.battery) fields.controller.value = "purchase";
   const purchase = fields.controller.value === "purchase";
   const curves = controllers[fields.controller.value];
-  const point = curves[fields.method.value].find((each) => each.epsilon === 2 ** fields.step.value);
+  const point = curves[fields.mechanism.value].find((each) => each.epsilon === 2 ** fields.step.value);
   fields.epsilon.value = point.epsilon;
   fields.share.value = percent(point.share);
   fields.interval.value = `${percent(point.share_low)} to ${percent(point.share_high)}`;
@@ -48,7 +48,7 @@ function draw() {
 
 const legend = form.appendChild(document.createElement("p"));
 legend.className = "legend";
-for (const option of fields.method.options) {
+for (const option of fields.mechanism.options) {
   const key = legend.appendChild(document.createElement("span"));
   key.textContent = option.text;
   key.style.borderColor = data.colors[option.value];
