@@ -7,6 +7,7 @@ from dplqr.buyer.gains import Gains
 from dplqr.buyer.own import Rounds
 from dplqr.experiments import grids
 from tools.grid_study.rivals import RIVALS
+from tools.grid_study.timing import RULES, hard_days
 
 
 @pytest.mark.parametrize("name", RIVALS)
@@ -32,6 +33,23 @@ def test_the_interval_of_a_share_covers_it():
         _, low, high = grids.share_of(whole * rng.uniform(0, 1.2, 53).repeat(28)[:1461], whole)
         covered += low < 0.6 < high
     assert 0.9 < covered / 400 < 0.99
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("part", [1 / 4, 1 / 2, 2 / 3])
+def test_a_rule_picks_its_part_of_the_days_from_earlier_days_alone(rule, part):
+    free = np.random.default_rng(0).exponential(1, 5000)
+    picked = RULES[rule](free, part)
+    assert picked.mean() == pytest.approx(part, abs=0.02)
+    for day in range(0, 5000, 97):
+        changed = np.where(np.arange(5000) < day, free, 1e6)
+        assert (RULES[rule](changed, part) == picked)[: day + 1].all()
+
+
+def test_the_hard_days_are_those_of_a_hard_spell():
+    hard = np.arange(3000) // 60 % 2 == 1
+    free = np.random.default_rng(0).exponential(np.where(hard, 10, 1))
+    assert np.mean(hard_days(free, 1 / 2) == hard) > 0.85
 
 
 def test_a_season_is_the_time_of_year_of_the_coming_rounds():

@@ -47,7 +47,8 @@ def frontier_data() -> dict[str, Any]:
 
 def grids_data() -> dict[str, Any]:
     """The shares kept by grid, controller and method; the methods' colours; and the ceiling."""
-    table = grids.stored("shares").drop("uncorrected", level="method").reset_index()
+    mechanisms = ["symbol", "piecewise", "number", "laplace"]
+    table = grids.stored("shares").loc[:, mechanisms, :].reset_index()
     places = ["median", *grids.UNSEEN, *grids.SEEN, "Florida"]
     shares: dict[str, Any] = {place: {} for place in places}
     columns = ["epsilon", "share", "share_low", "share_high", "saving"]

@@ -1,4 +1,4 @@
-"""Score every grid and Florida, and store the summaries in data/. About 40 minutes on two cores."""
+"""Score every grid and Florida, and store the summaries in data/."""
 
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
@@ -8,7 +8,7 @@ import pandas as pd
 
 from dplqr.experiments import grids
 
-from . import payments, rivals, scores
+from . import payments, rivals, scores, timing
 from .flaws import flaws
 
 DATA = Path(__file__).parents[2] / "data"
@@ -22,22 +22,27 @@ METHODS = {
     "laplace": ("laplace", (1, 2, 4, 8), 2, True),
     "uncorrected": ("symbol", (2, 4, 8), 2, False),
 }
-PAYMENT_DRAWS = 3
+#: The draws for each way to pay, and for each choice of days.
+DRAWS = 3
 
 
 def scored(place, kind):
     """The bounds of one place and controller, and its days for each method and ε."""
-    return scores.bounds(PLACES[place], kind), {
+    daily = {
         (method, epsilon): scores.fixed(PLACES[place], kind, mechanism, epsilon, draws, correct)
         for method, (mechanism, epsilons, draws, correct) in METHODS.items()
         for epsilon in epsilons
+    }
+    return scores.bounds(PLACES[place], kind), daily | {
+        (rule, mean): timing.timed(PLACES[place], kind, rule, mean, DRAWS)
+        for rule, mean in product(timing.RULES, timing.RELEASE)
     }
 
 
 def split(curves, budget):
     """The days of each way to pay Florida's utilities."""
     return {
-        method: payments.paid(grids.FLORIDA, curves, method, budget, PAYMENT_DRAWS)
+        method: payments.paid(grids.FLORIDA, curves, method, budget, DRAWS)
         for method in payments.METHODS
     }
 

@@ -41,8 +41,9 @@ def days_of(controller, forecasts, truth, epsilons):
     return Days(regret, loss, epsilons)
 
 
-def replayed(buyer, names, kind, draws, correct=True):
-    series, tables = load(*names)
+def replayed(buyer, names, kind, draws, correct=True, tables=None):
+    series, whole = load(*names)
+    tables = whole if tables is None else tables
     runs = [
         dplqr.replay(buyer, dict(tables.items()), series, 24, seed, correct=correct)
         for seed in range(draws)
@@ -80,7 +81,7 @@ def bounds(names, kind):
 def summary(days, ends, ours):
     """One row of results. ``lead`` is the share by which ``ours`` is ahead of these days."""
     possible, saved = ends.free.regret - ends.clean.regret, ends.free.regret - days.regret
-    row = {"ratio": days.regret.mean() / ends.free.regret.mean()}
+    row = {"spent": days.epsilons.mean(), "ratio": days.regret.mean() / ends.free.regret.mean()}
     for name, (mean, low, high) in {
         "share": grids.share_of(saved, possible),
         "lead": grids.share_of(days.regret - ours.regret, possible),
@@ -99,4 +100,5 @@ def median_summary(pairs):
     drawn = sums[..., np.random.default_rng(0).integers(count, size=(2000, count))].sum(axis=3)
     low, high = np.quantile(np.median(drawn[:, 0] / drawn[:, 1], axis=0), [0.025, 0.975])
     share = np.median(sums[:, 0].sum(axis=1) / sums[:, 1].sum(axis=1))
-    return {"share": share, "share_low": low, "share_high": high}
+    spent = np.median([days.epsilons.mean() for days, _ in pairs])
+    return {"spent": spent, "share": share, "share_low": low, "share_high": high}
