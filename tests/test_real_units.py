@@ -84,6 +84,8 @@ def test_a_studys_saving_is_the_mwh_that_its_forecasts_miss_by(sample):
     assert report.table().realised_regret[["plan", "free"]].tolist() == pytest.approx([ours, free])
     assert report.verdict["worthwhile"] and report.verdict["cost"] == pytest.approx(3 / 20)
     assert "$20 per MWh" in " ".join(report._repr_html_().split())
+    on_the_charts_curve = dplqr.allocate(*report.problem, 3).expected_regret
+    assert report.first.expected_regret == pytest.approx(on_the_charts_curve, rel=1e-6)
     with pytest.raises(ValueError, match="price is for an LQR"):
         study.run(3, price=1)
 
@@ -102,7 +104,9 @@ def test_the_verdict_is_in_mwh_and_dollars_for_a_stated_period(command):
     )
     assert worth == pytest.approx(20 * gain, rel=0.01) and "regret" not in text.split("wrote")[0]
     assert answer["worth"] == {"unit": "MWh of imbalance", "price": 20, "hours": 24, "value": None}
-    assert "$3 a day is not worthwhile" in command("run s.toml", "price = 20", "price = 0.001")
+    for saving, reason in [(high * 1.1, "even the high end"), (gain, "the saving may not cover")]:
+        text = command("run s.toml", "price = 20", f"price = {3 / saving}")
+        assert f"$3 a day is not worthwhile: {reason}" in " ".join(text.split())
     assert "costs you more than $" in " ".join(command("run s.toml", ", price = 20").split())
     assert "$3 every 48 hours" in command("run s.toml", "04-10}", "04-10, every = 48}")
 

@@ -368,6 +368,7 @@ class Study:
         learner = Learner(self.samples.past, self._rounds, sources, budget, None, *known)
         start = allocate(*learner.problem(), budget, gap=GAP)
         run = self._played(learner, plan_of(learner, start), seed)
+        learner.pay(learner.payments)  # the last plan is for the season that now begins
         end = allocate(*learner.problem(), budget, "global", gap, time_limit)
         return run._replace(trial=replace(run.trial, latest=_planned(learner, end)))
 

@@ -69,6 +69,8 @@ class Worth:
             ending = f"{paying} worthwhile: even the low end of the saving covers it."
         elif sure > (verdict["cost"] or 0):
             ending = f"{paying} not worthwhile: the saving may be under {MARGIN:.0%} of the loss."
+        elif high < verdict["cost"]:
+            ending = f"{paying} not worthwhile: even the high end of the saving is less."
         else:
             ending = f"{paying} not worthwhile: the saving may not cover it."
         return [*lines, ending]
