@@ -7,7 +7,7 @@ from dplqr.buyer.gains import Gains
 from dplqr.buyer.own import Rounds
 from dplqr.experiments import grids
 from tools.grid_study.rivals import RIVALS
-from tools.grid_study.timing import RULES, hard_days
+from tools.grid_study.timing import RULES, season
 
 
 @pytest.mark.parametrize("name", RIVALS)
@@ -37,19 +37,18 @@ def test_the_interval_of_a_share_covers_it():
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("part", [1 / 4, 1 / 2, 2 / 3])
-def test_a_rule_picks_its_part_of_the_days_from_earlier_days_alone(rule, part):
-    free = np.random.default_rng(0).exponential(1, 5000)
-    picked = RULES[rule](free, part)
-    assert picked.mean() == pytest.approx(part, abs=0.02)
-    for day in range(0, 5000, 97):
-        changed = np.where(np.arange(5000) < day, free, 1e6)
-        assert (RULES[rule](changed, part) == picked)[: day + 1].all()
+def test_a_rule_picks_its_part_of_the_days_in_any_year(rule, part):
+    picked = RULES[rule](np.random.default_rng(0).normal(size=(365, 24)), part, 1461)
+    counts = np.convolve(picked, np.ones(365), "valid")
+    assert len(picked) == 1461 and abs(counts - 365 * part).max() < 1
 
 
-def test_the_hard_days_are_those_of_a_hard_spell():
-    hard = np.arange(3000) // 60 % 2 == 1
-    free = np.random.default_rng(0).exponential(np.where(hard, 10, 1))
-    assert np.mean(hard_days(free, 1 / 2) == hard) > 0.85
+@pytest.mark.parametrize("first", [100, 320])
+def test_the_season_that_is_bought_is_the_changeable_one_and_not_the_busy_one(first):
+    hard = (np.arange(730) - first) % 365 < 91
+    year = np.random.default_rng(0).normal(0, np.where(hard[:365, None], 10, 1), (365, 24))
+    year += 100 * np.cos(2 * np.pi * (np.arange(365)[:, None] - 250) / 365)
+    assert np.mean(season(year, 1 / 4, 730) == hard) > 0.99
 
 
 def test_a_season_is_the_time_of_year_of_the_coming_rounds():
