@@ -38,17 +38,16 @@ def test_the_interval_of_a_share_covers_it():
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("part", [1 / 4, 1 / 2, 2 / 3])
 def test_a_rule_picks_its_part_of_the_days_in_any_year(rule, part):
-    picked = RULES[rule](np.random.default_rng(0).normal(size=(365, 24)), part, 1461)
+    picked = RULES[rule](np.random.default_rng(0).random(365), part, 1461)
     counts = np.convolve(picked, np.ones(365), "valid")
     assert len(picked) == 1461 and abs(counts - 365 * part).max() < 1
 
 
 @pytest.mark.parametrize("first", [100, 320])
-def test_the_season_that_is_bought_is_the_changeable_one_and_not_the_busy_one(first):
+def test_the_season_that_is_bought_is_the_hard_one_even_across_the_new_year(first):
     hard = (np.arange(730) - first) % 365 < 91
-    year = np.random.default_rng(0).normal(0, np.where(hard[:365, None], 10, 1), (365, 24))
-    year += 100 * np.cos(2 * np.pi * (np.arange(365)[:, None] - 250) / 365)
-    assert np.mean(season(year, 1 / 4, 730) == hard) > 0.99
+    regrets = np.random.default_rng(0).exponential(np.where(hard[:365], 100, 1))
+    assert np.mean(season(regrets, 1 / 4, 730) == hard) > 0.99
 
 
 def test_a_season_is_the_time_of_year_of_the_coming_rounds():

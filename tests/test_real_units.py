@@ -151,3 +151,12 @@ def test_a_wrong_scenario_names_its_cause(command, old, new, message):
 def test_a_buyer_refuses_a_step_of_another_length():
     with pytest.raises(ValueError, match=r"hours is 0\.5, but a step of the series has 1"):
         dplqr.Buyer(LOAD[:START], dplqr.Purchase(24, hours=0.5), [SYMBOL], 3)
+
+
+@pytest.mark.parametrize("controller", [dplqr.Battery(200, 800), BATTERY, dplqr.Purchase(24)])
+def test_the_first_question_does_not_depend_on_rounding(controller):
+    rng = np.random.default_rng(0)
+    histories = (LOAD[:START] * rng.normal(1, 1e-14, (START, 1)) for _ in range(4))
+    first, *others = (dplqr.Buyer(x, controller, [SYMBOL], 3).ask()[0].question for x in histories)
+    for other in others:
+        np.testing.assert_allclose(other["encoder"], first["encoder"], rtol=1e-3, atol=1e-6)

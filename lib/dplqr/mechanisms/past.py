@@ -47,8 +47,9 @@ class Past:
         """(d, d) from a surprise to numbers whose squares add up to its regret, largest first."""
         root = square_root(self.psi)
         turn = np.linalg.eigh(root.T @ self.covariance @ root)[1][:, ::-1]
-        signs = np.where((root @ turn).sum(axis=0) < 0, -1, 1)  # each LAPACK picks its own
-        return root @ turn * signs
+        # Each LAPACK picks its own signs. A battery's directions sum to zero, so the sum is tilted.
+        sums = np.linspace(1, 1 + 1e-8, len(root)) @ root @ turn
+        return root @ turn * np.where(sums < 0, -1, 1)
 
     def estimator(self, noise: float = 0.0) -> Array:
         """(d, d) the best linear estimate of the surprise, from a well-informed source's news."""
