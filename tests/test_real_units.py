@@ -10,6 +10,7 @@ import pytest
 
 import dplqr
 from dplqr.cli import main
+from dplqr.study.worth import Worth
 from parties import SYMBOL, informed, seeded, turn
 from scenarios import weekly_series
 
@@ -109,6 +110,16 @@ def test_the_verdict_is_in_mwh_and_dollars_for_a_stated_period(command):
         assert f"$3 a day is not worthwhile: {reason}" in " ".join(text.split())
     assert "costs you more than $" in " ".join(command("run s.toml", ", price = 20").split())
     assert "$3 every 48 hours" in command("run s.toml", "04-10}", "04-10, every = 48}")
+
+
+@pytest.mark.parametrize(
+    ("unit", "amount"),
+    [("dollars", "$300 a day (-$100 to $700)"), ("MWh of imbalance", "300 MWh of imbalance a day")],
+)
+def test_a_vendor_that_does_harm_is_said_to_lose(unit, amount):
+    verdict = {"gain": -300, "low": -700, "high": 100, "sure_gain": 0}
+    text = " ".join(Worth(unit, 20, 24, None).sentences(verdict, 3, [4], 1000))
+    assert f"this vendor loses you {amount}" in text and "worth up to" not in text
 
 
 def test_half_hours_count_half_a_mwh(command):

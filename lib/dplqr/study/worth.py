@@ -43,18 +43,20 @@ class Worth:
                 f"With the load known, the battery would save {dollars(self.value)} {period}. The "
                 f"free forecast already gets {1 - free / self.value:.1%} of that."
             )
-        who = "this vendor saves" if len(epsilons) == 1 else "these vendors save"
-        terms = f"At ε {'=' if len(epsilons) == 1 else '≤'} {rounded(max(epsilons))} {who}"
-        if priced:
-            lines.append(f"{terms} {dollars(gain)} {period} ({dollars(low)} to {dollars(high)}).")
-        else:
-            saved = f"{terms} {short(gain)} {self.unit} {period} ({short(low)} to {short(high)})"
-            if self.price and gain > 0:
-                saved += (
-                    f", worth up to {dollars(gain * self.price)} {period} at your "
-                    f"${self.price:,g} per MWh"
-                )
-            lines.append(saved + ".")
+        who, s = ("this vendor", "s") if len(epsilons) == 1 else ("these vendors", "")
+        verb = f"lose{s} you" if gain < 0 else f"save{s}"
+        sizes = (-gain, -high, -low) if gain < 0 else (gain, low, high)
+        size, least, most = map(dollars if priced else short, sizes)
+        saved = (
+            f"At ε {'=' if s else '≤'} {rounded(max(epsilons))} {who} {verb} "
+            f"{size if priced else f'{size} {self.unit}'} {period} ({least} to {most})"
+        )
+        if not priced and self.price and gain > 0:
+            saved += (
+                f", worth up to {dollars(gain * self.price)} {period} at your "
+                f"${self.price:,g} per MWh"
+            )
+        lines.append(saved + ".")
         paying = f"Paying ${budget:,.10g} {period} is"
         if budget == 0:
             ending = "The budget is 0, so nobody is paid; try another budget."
