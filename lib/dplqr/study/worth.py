@@ -35,7 +35,7 @@ class Worth:
     ) -> list[str]:
         """What was saved and whether it pays, given each source's ε and the free loss."""
         gain, low, high, sure = (verdict[key] for key in ("gain", "low", "high", "sure_gain"))
-        lines, period, priced = [], self.period, self.unit == LoadController.unit
+        lines, period = [], self.period
         if self.value is not None and self.value < 0.01:
             return ["Even with the load known, the battery saves under a cent; buy no forecast."]
         if self.value:
@@ -43,20 +43,7 @@ class Worth:
                 f"With the load known, the battery would save {dollars(self.value)} {period}. The "
                 f"free forecast already gets {1 - free / self.value:.1%} of that."
             )
-        who, s = ("this vendor", "s") if len(epsilons) == 1 else ("these vendors", "")
-        verb = f"lose{s} you" if gain < 0 else f"save{s}"
-        sizes = (-gain, -high, -low) if gain < 0 else (gain, low, high)
-        size, least, most = map(dollars if priced else short, sizes)
-        saved = (
-            f"At ε {'=' if s else '≤'} {rounded(max(epsilons))} {who} {verb} "
-            f"{size if priced else f'{size} {self.unit}'} {period} ({least} to {most})"
-        )
-        if not priced and self.price and gain > 0:
-            saved += (
-                f", worth up to {dollars(gain * self.price)} {period} at your "
-                f"${self.price:,g} per MWh"
-            )
-        lines.append(saved + ".")
+        lines.append(self._saving(gain, low, high, epsilons))
         paying = f"Paying ${budget:,.10g} {period} is"
         if budget == 0:
             ending = "The budget is 0, so nobody is paid; try another budget."
@@ -76,6 +63,24 @@ class Worth:
         else:
             ending = f"{paying} not worthwhile: the saving may not cover it."
         return [*lines, ending]
+
+    def _saving(self, gain: float, low: float, high: float, epsilons: list[float]) -> str:
+        """The sentence that gives the saving, or the loss, with its interval."""
+        most = rounded(max(epsilons))
+        if len(epsilons) == 1:
+            who = f"At ε = {most} this vendor {'loses you' if gain < 0 else 'saves'}"
+        else:
+            who = f"At ε ≤ {most} these vendors {'lose you' if gain < 0 else 'save'}"
+        size, low, high = (-gain, -high, -low) if gain < 0 else (gain, low, high)
+        if self.unit == LoadController.unit:
+            return f"{who} {dollars(size)} {self.period} ({dollars(low)} to {dollars(high)})."
+        saved = f"{who} {short(size)} {self.unit} {self.period} ({short(low)} to {short(high)})"
+        if self.price and gain > 0:
+            saved += (
+                f", worth up to {dollars(gain * self.price)} {self.period} at your "
+                f"${self.price:,g} per MWh"
+            )
+        return saved + "."
 
 
 def short(value: float, digits: int = 3) -> str:
