@@ -9,7 +9,32 @@ from pandas.tseries.frequencies import to_offset
 from .. import _checks as check
 
 DAY = pd.Timedelta(days=1)
+_MONTHS = {"M": 1, "Q": 3, "Y": 12}
+#: Units that some versions of pandas take and others refuse, in a spelling that all take.
+_UNITS = {"t": "min", "l": "ms", "u": "us", "n": "ns", "d": "D", "w": "W"}
 _ROUND_STEPS = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30]), 3600 * np.array([1, 2, 3, 6, 12, 24])
+
+
+def duration(text: str) -> pd.Timedelta | pd.DateOffset:
+    """A length of time such as ``"h"``, ``"60T"`` or ``"1MS"``, read alike on every pandas."""
+    if match := re.fullmatch(r"(\d*) ?(?:([MQY])[SE]|(?i:(month|quarter|year)s?))", text.strip()):
+        return pd.DateOffset(months=int(match[1] or 1) * _MONTHS[(match[2] or match[3][0]).upper()])
+    if re.search(r"(?<![A-Za-z])M\b", re.sub("^P.*T.*", "", text)):
+        raise ValueError("M may be a minute or a month")
+    if not text.startswith("P"):  # as in ISO 8601
+        text = re.sub(r"^\s*(?=[a-z])", "1", text.lower())
+        text = re.sub(r"[a-z]+", lambda unit: _UNITS.get(unit[0], unit[0]), text)
+    return pd.Timedelta(text)
+
+
+def length(text: str) -> pd.Timedelta:
+    """The same as a fixed length, with months as long as they were from the start of 2000."""
+    return pd.Timestamp("2000-01-01") + duration(text) - pd.Timestamp("2000-01-01")
+
+
+def months_of(stamps: pd.DatetimeIndex) -> np.ndarray:
+    """Each stamp's month, counted from January 1970."""
+    return stamps.to_numpy().astype("datetime64[M]").astype("int64")
 
 
 def spacing(
@@ -18,11 +43,12 @@ def spacing(
     """Count the stamps in months, business days or microseconds: (ticks, step, frequency)."""
     values = stamps.as_unit("us").to_numpy()
     ticks = values.astype("int64")
-    usual = pd.Timedelta(step) if step else pd.Timedelta(commonest(np.diff(ticks)), "us")
+    if step and isinstance(size := duration(step), pd.DateOffset):
+        return months_of(stamps), size.kwds["months"], pd.offsets.MonthBegin(size.kwds["months"])
+    usual = length(step) if step else pd.Timedelta(commonest(np.diff(ticks)), "us")
     if not step and (stamps - stamps.normalize()).nunique() == 1:
         if usual >= 28 * DAY and (freq := _month(stamps)):
-            months = values.astype("datetime64[M]").astype("int64")
-            stride = commonest(np.diff(months))
+            stride = commonest(np.diff(months := months_of(stamps)))
             return months, stride, freq * stride
         days = values.astype("datetime64[D]")
         weekends = (days[-1] - days[0]).astype(int) - np.busday_count(days[0], days[-1])

@@ -5,13 +5,14 @@ import re
 import pandas as pd
 
 from ..forecasting.names import ACTUAL, FORECAST, subject, words
-from .joined import plain, rows_where
-from .messages import SeriesError, listing, quote
+from .joined import rows_where
+from .messages import listing, quote
 from .numbers import is_number, label
 from .roles import share
 from .settings import Settings, as_list
 from .vocabulary import LEAD, QUANTILE
 
+_HALF, _SPELT = r"0?[.,]50*", r"(q|p|quantile)[-_ ]?(50|0?[.,]50*)|50(\.0*)? ?%|median"
 _BAND = re.compile(r"(.*?) ?\b(?:ci )?(?:lower|upper|lo|hi|low|high|std|sd)(?: bound)?(?: ?\d+)*")
 _LEVEL = re.compile(
     r"(.*?)[-_ ]*(?:(?<![a-z])(?:q|p|quantile|percentile)[-_ ]?(\d*\.?\d+)"
@@ -20,46 +21,44 @@ _LEVEL = re.compile(
 )
 
 
-def forecast_columns(
-    cells: pd.DataFrame, times: list[str], cutoff: bool, settings: Settings, notes: list[str]
+def median_rows(
+    cells: pd.DataFrame, times: list[str], settings: Settings, notes: list[str]
 ) -> pd.DataFrame:
-    """Drop what is not a point forecast, unless a setting names it."""
-    asked = {words(name) for name in as_list(settings.columns) + as_list(settings.value)}
-    fixed = asked | {words(name) for name in as_list(settings.key) + times}
-    for name in (x for x in cells.columns if words(x) not in fixed):
-        if QUANTILE.fullmatch(words(name)):
-            cells = _median_rows(cells, name, notes)
-        elif LEAD.fullmatch(words(name)) and not settings.lead and cells.shape[1] > len(times) + 1:
-            notes.append(f"dropped {quote(name)}, as the two stamps give the lead time")
-            cells = cells.drop(columns=name)
-    if asked & set(map(words, cells.columns)):
+    """Keep the median, if a header, another column or the cell itself says that it is one."""
+    few = [x for x in _free(cells, times, settings) if cells[x].head(1000).nunique() <= 200]
+    marked = cells[few].isin(["quantile", "Quantile"]).any(axis=None)
+    for name in few:
+        levels, headed = [*map(label, cells[name].unique())], QUANTILE.fullmatch(words(name))
+        forms = {_HALF: headed or marked, _SPELT: headed or settings.key, r"50(\.0*)?": headed}
+        found = [x for y in forms if forms[y] for x in levels if re.fullmatch(y, x, re.I)]
+        for level in (found or levels * bool(headed and len(levels) == 1))[:1]:
+            kept = rows_where(cells, name, level)
+            if headed or 2 * len(kept.drop_duplicates(times)) > len(cells.drop_duplicates(times)):
+                notes.append(f"kept the rows where {quote(name)} is {level}; where chooses others")
+                return kept
+    return cells
+
+
+def forecast_columns(
+    cells: pd.DataFrame, cutoff: bool, settings: Settings, notes: list[str]
+) -> pd.DataFrame:
+    """Drop what is not a point forecast, unless a setting names the columns."""
+    if len(_free(cells, [], settings)) < cells.shape[1]:
         return cells
-    free = [
-        x for x in cells.columns if words(x) not in fixed and share(cells[x], is_number) >= 0.25
-    ]
+    free = [x for x in cells.columns if share(cells[x], is_number) >= 0.25]
+    leads = [x for x in free if LEAD.fullmatch(words(x)) and free[1:] and not settings.lead]
     spread = _spread(free)
-    actuals = _actuals([name for name in free if name not in spread], cutoff)
-    for names, kind in (spread, "the forecast's spread"), (actuals, "actuals"):
+    others = _others([name for name in free if name not in leads + spread], cutoff)
+    for names, kind in (leads, "leads"), (spread, "the spread"), (others, "actuals or the like"):
         if names:
             notes.append(f"dropped {listing(names)} as {kind}; columns or value can choose them")
-    return cells.drop(columns=spread + actuals)
+    return cells.drop(columns=leads + spread + others)
 
 
-def _median_rows(cells: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
-    levels = list(cells[name].unique())
-    if len(levels) > 101:
-        return cells
-    values = [plain(re.sub(r"(?i)^(q|p|quantile)[-_ ]?|%", "", level)) for level in levels]
-    medians = [x for x, value in zip(levels, values, strict=True) if value in (0.5, 50, "median")]
-    if found := medians or (levels if len(levels) == 1 else []):
-        notes.append(
-            f"kept the rows where {quote(name)} is {label(found[0])}; where can choose others"
-        )
-        return rows_where(cells, name, label(found[0]))
-    raise SeriesError(
-        f"{quote(name)} has no median; set where to one of its levels, as in "
-        f"{{{quote(name)} = {quote(label(levels[len(levels) // 2]))}}}"
-    )
+def _free(cells: pd.DataFrame, times: list[str], settings: Settings) -> list[str]:
+    """The columns that no setting has given a role."""
+    taken = times + as_list(settings.key) + as_list(settings.columns) + as_list(settings.value)
+    return [x for x in cells.columns if words(x) not in map(words, taken)]
 
 
 def _spread(names: list[str]) -> list[str]:
@@ -68,29 +67,28 @@ def _spread(names: list[str]) -> list[str]:
     centres |= {""} if "mean" in centres else set()
     bands = {x: m[1] for x in names if (m := _BAND.fullmatch(words(x))) and m[1] in centres}
     stems = list(bands.values())
-    spread = [x for x, stem in bands.items() if stems.count(stem) > 1]
-    spread += [
-        x for x in names for y in names if words(y) in stems and words(x) == f"{words(y)} median"
-    ]
+    medians = {f"{words(x)} median" for x in names if words(x) in stems}
+    spread = [x for x in names if stems.count(bands.get(x)) > 1 or words(x) in medians]
     levels = {x: m for x in names if (m := _LEVEL.fullmatch(x))}
     for stem in {m[1] for m in levels.values()}:
         group = {x: m[2] or m[3] or m[4] for x, m in levels.items() if m[1] == stem}
         others = [x for x, level in group.items() if not re.fullmatch(r"0?\.50*|50(\.0*)?", level)]
         total = sum(float(level) for level in group.values())  # quantiles lie evenly about a median
         even = any(abs(total / len(group) - half) < 0.001 for half in (0.5, 50))
-        if even and len(others) > 1 and (len(others) < len(group) or words(stem) in centres):
+        if even and len(others) > 1 and (len(others) < len(group) or subject(stem) in centres):
             spread += others
-    return sorted(spread, key=names.index)
+    return spread
 
 
-def _actuals(names: list[str], cutoff: bool) -> list[str]:
-    """Columns with a forecast of the same subject beside them. A backtest calls its actuals y."""
+def _others(names: list[str], cutoff: bool) -> list[str]:
+    """Actuals, and whatever stands beside a named forecast of its subject, or of no subject."""
+    named = [x for x in names if FORECAST.search(words(x))]
+    foretold = [{*subject(x).split()} - {"y"} for x in named if subject(x) or not _LEVEL.match(x)]
     actual = [x for x in names if (x == "y" and cutoff) or ACTUAL.search(words(x))]
-    others = {subject(x) for x in names if x not in actual}
-    foretold = {subject(x) for x in names if FORECAST.search(words(x))}
+    rest = {subject(x) for x in names if x not in actual}
     return [
         x
         for x in names
-        if (subject(x) in foretold and not FORECAST.search(words(x)))
-        or (x in actual and others and (subject(x) in {*others, "", "y"} or len(others) == 1))
+        if (x not in named and any(y <= {*words(x).split()} for y in foretold))
+        or (x in actual and rest and (subject(x) in {*rest, "", "y"} or len(rest) == 1))
     ]

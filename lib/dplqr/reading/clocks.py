@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..forecasting.names import words
+from ..forecasting.steps import DAY, length
 from .calendars import says_ending, wall_clock
 from .messages import SeriesError, first
 from .settings import Settings
@@ -33,6 +34,8 @@ Clock = tuple[float, float]
 
 def is_clock(cell: str) -> bool:
     """Whether a cell can only be a time of day or a range of them."""
+    if hours := re.fullmatch(r"([012]?\d) ?[-–] ?([012]?\d)", cell):
+        return (int(hours[2]) - int(hours[1])) % 24 == 1
     marked = re.match(r"\d\d?(:\d\d|h| ?[ap]\.?m)|he ?\d", cell, re.I)
     return bool(marked and (_RANGE.fullmatch(cell) or _clock(cell)))
 
@@ -96,7 +99,7 @@ def _periods(
     low, high, name = numbers.min(), numbers.max(), words(str(cells.name))
     per_day, ending = 24, settings.hour_ending
     if PERIOD.search(name) or (settings.time and high > 30):
-        given = pd.Timedelta(days=1) // pd.Timedelta(settings.step or "2D")
+        given = DAY // length(settings.step or "2D")
         per_day = next((n for n in (24, 48, 96) if abs(high - n) <= n // 24), given)
         if not per_day:
             raise SeriesError(
@@ -111,7 +114,13 @@ def _periods(
             )
     if ending and low == 0:
         raise SeriesError(f"{first(cells[numbers == 0])} ends no hour; set hour_ending to false")
-    unit = 86_400 // per_day
+    unit, extra = 86_400 // per_day, numbers - (per_day - 1 + ending)
+    # Hour 25 that stands between hours 2 and 3 is the repeated one, and the later ones move up.
+    usual = pd.Series(numbers).mask(extra > 0).groupby(days)
+    before, after = usual.ffill(), usual.bfill()
+    place = ((before + after) // 2).where(abs(before - after) == 1).groupby(days).transform("max")
+    moved = np.where(extra > 0, place + extra, numbers + (numbers > place) * (3600 // unit))
+    numbers = np.where(place.notna(), moved, numbers)
     seconds, offsets = wall_clock(days, (numbers - ending) * unit, unit, settings.timezone, notes)
     if (late := seconds > 86_400 - ending).any():
         raise SeriesError(

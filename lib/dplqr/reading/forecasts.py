@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ..forecasting.names import words
-from .choice import forecast_columns
+from ..forecasting.steps import duration
+from .choice import forecast_columns, median_rows
 from .grid import snap
 from .joined import FILE, Input, read_table
 from .keys import row_codes, split_key
@@ -35,7 +36,7 @@ def read_forecasts(
     encoding: str | None = None,
     separator: str | None = None,
     sheet: str | int | None = None,
-    repeated: str = "mean",
+    repeated: str | None = None,
     cutoff: str | Sequence[str] | None = None,
     lead: str | None = None,
     issued_at: str | None = None,
@@ -77,18 +78,21 @@ def forecasts_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict
         groups, zone = forecast_times(cells, settings), zone_column(cells, settings)
         cutoff = not settings.lead and bool(settings.cutoff or CUTOFF.search(words(groups[0][0])))
         taken = [name for group in (*groups, zone) for name in group]
-        cells = forecast_columns(cells, taken, cutoff, settings, notes)
+        cells = median_rows(cells, taken, settings, notes)
         if groups[0] == [FILE]:
             cells[FILE] = cells[FILE].map(cache(date_in_name))
         written = parse_stamps(cells, groups, zone, settings, notes)
+        before = len(notes)
         if not settings.lead:
             written[0] = with_time_of_day(written[0], written[1], cells[groups[0]], settings, notes)
+        midnight = len(notes) > before
         index = pd.MultiIndex.from_arrays([each.utc for each in written])
         keys, values = split_key(cells.drop(columns=taken), index, settings)
+        values = forecast_columns(values, cutoff, settings, notes)
         times, utc = on_one_clock(written, row_codes(keys), values, settings, notes)
         issued, target, moved = times[0], times[-1], written[-1].moved
         if settings.lead:
-            issued = target - pd.Timedelta(settings.lead)
+            issued = target - duration(settings.lead)
         else:
             check_order(issued, target + moved, cells[[group[0] for group in groups]], notes)
         if cutoff:  # It labels an interval, as a target does.
@@ -102,7 +106,7 @@ def forecasts_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict
                 issued = pd.DatetimeIndex(pd.Series(issued).groupby(target).transform("max"))
         index = pd.MultiIndex.from_arrays([issued.as_unit("us"), target])
         frame, roles = to_series(keys, values, index, settings, notes)
-        frame.attrs["utc"] = utc
+        frame.attrs.update(utc=utc, cutoff=cutoff, midnight=midnight)
         source = {} if settings.lead else {"cutoff" if cutoff else "issued": groups[0]}
         roles = source | {"target": groups[-1] + zone} | roles
         return frame.rename_axis(index=["issued", "target"]), roles

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..forecasting.steps import commonest, own_step, spacing
+from ..forecasting.steps import commonest, duration, length, months_of, own_step, spacing
 from . import limits
 from .layout import report_gap
 from .messages import SeriesError, count
@@ -17,12 +17,15 @@ def snap(
 
     Stamps that keep near a grid of their own first move to its nearest point.
     """
-    size = pd.Timedelta(step).as_unit("us")
+    size = length(step).as_unit("us")
     own, origin = min(own_step(stamps, series), size), stamps.min().normalize()
     nearest = origin + (stamps - origin + own / 2) // own * own
     steady = nearest if np.mean(np.abs((stamps - nearest) / own) <= 1 / 3) >= 0.9 else stamps
     origin = steady.min().normalize()
     snapped = pd.DatetimeIndex(origin + (steady - origin) // size * size).as_unit("us")
+    if isinstance(months := duration(step), pd.DateOffset):
+        starts = months_of(stamps) // months.kwds["months"] * months.kwds["months"]
+        snapped = pd.DatetimeIndex(starts.astype("datetime64[M]").astype("datetime64[us]"))
     if (moved := snapped != stamps).any():
         example = f"{stamps[moved][0]} to {snapped[moved][0]}"
         notes.append(f"moved {count(moved.sum(), 'stamp')} onto the step, first {example}")

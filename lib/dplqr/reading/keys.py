@@ -16,6 +16,8 @@ from .roles import share
 from .settings import Settings, resolve
 from .vocabulary import KEY
 
+_PART = re.compile(r"(?i)\W*(he?|hr|hour|s?p|period|t|stunde)?\W*\d")
+
 
 def split_key(
     cells: pd.DataFrame, index: pd.Index, settings: Settings
@@ -26,6 +28,15 @@ def split_key(
         key = resolve(settings.key, rest.columns, "key")
     else:
         key = _find_key(rest, index, settings)
+        for name in (x for x in key if index.get_level_values(-1).is_normalized):
+            hourly = not KEY.search(words(name)) and share(rest[name], _PART.match) == 1
+            if hourly and rest[name].nunique() in (24, 25, 48, 50, 96, 100):
+                raise SeriesError(
+                    f"{first(rest[name])} may be a time of day; if so, name it after the date in "
+                    f"{'time' if index.nlevels == 1 else 'target'}, or else set key to {key}"
+                )
+    if index.has_duplicates and (settings.key is None or (key and not settings.repeated)):
+        _refuse_merge(cells, key, index, settings)
     unused = [FILE] + [name for name in cells if name == "unique_id" and cells[name].nunique() == 1]
     return cells[key], cells.drop(columns=key + unused, errors="ignore")
 
@@ -43,15 +54,17 @@ def _find_key(cells: pd.DataFrame, index: pd.Index, settings: Settings) -> list[
     shared = repeats >= max(2, len(index) / 20)
     if not (shared or settings.step):
         return []
-    shares = {name: share(cells[name], is_number) for name in cells.columns if name != FILE}
+    text, numeric = _kinds(cells)
+    whole = re.compile(r"\d+(\.0)?").fullmatch
+    ids = [x for x in numeric if KEY.search(words(x)) and share(cells[x], whole) == 1]
+    ids *= len(numeric) > 1 or bool(settings.value)  # The only column of numbers holds the values.
+    varying = [name for name in text + ids if cells[name].nunique() > 1]
     stamps, _ = index.factorize()
-    most = 2 * np.bincount(stamps).max()
 
     def separates(names: list[str]) -> bool:
         codes = row_codes(cells[names])
         size = codes.max() + 1
-        numeric = all(shares.get(name, 0) >= 0.5 for name in names)
-        if not shared or size > (most if numeric else 0.75 * len(cells)):
+        if size > (0.75 * len(cells) if {*names} & {*text} else 2 * np.bincount(stamps).max()):
             return False
         left = pd.Index(stamps * size + codes).duplicated().sum()
         return bool(left <= repeats / (2 if len(names) == 1 and KEY.search(words(names[0])) else 4))
@@ -59,41 +72,49 @@ def _find_key(cells: pd.DataFrame, index: pd.Index, settings: Settings) -> list[
     def takes_turns(name: str) -> bool:
         """Whether series that `step` would merge follow each other, on stamps of their own."""
         codes = row_codes(cells[[name]])
-        if not (
-            settings.step
-            and isinstance(index, pd.DatetimeIndex)
-            and 0 < codes.max() < len(codes) / 2 - 1
-        ):
+        if not isinstance(index, pd.DatetimeIndex) or codes.max() >= len(codes) / 2 - 1:
             return False
         own, joint = (np.quantile(gaps_within(index, x), 0.25) for x in (codes, None))
         return bool(own > 1.5 * joint or (joint == 0 and KEY.search(words(name))))
 
-    text = [name for name, part in shares.items() if part < 0.5]
-    numeric = [name for name, part in shares.items() if part >= 0.5]
-    whole = [
-        name for name in numeric if share(cells[name], re.compile(r"\d+(\.0)?").fullmatch) == 1
-    ]
-    if len(numeric) == 1 and not settings.value:
-        whole = []  # The only column of numbers holds the values.
-    labels = text + [name for name in whole if KEY.search(words(name))]
-    if found := [name for name in labels if separates([name])]:
+    if found := [name for name in varying if shared and separates([name])]:
         return [min(found, key=lambda name: (cells[name].nunique(), not KEY.search(words(name))))]
-    varying = [name for name in labels if cells[name].nunique() > 1]
-    if len(varying) > 1 and separates(varying):
+    if shared and len(varying) > 1 and separates(varying):
         return varying
-    if found := [name for name in varying if takes_turns(name)]:
-        return [min(found, key=lambda name: (not KEY.search(words(name)), cells[name].nunique()))]
-    doubtful = [FILE] * (FILE in cells) + numeric * (len(numeric) > 1 or bool(settings.value))
-    if repeats >= len(index) / 3 and (found := [x for x in doubtful if separates([*varying, x])]):
-        role = (
-            "time if it counts hours" if index.nlevels == 1 else "issued if it dates the forecasts"
-        )
-        raise SeriesError(
-            f"stamps repeat, and {quote(found[0])} tells their rows apart; name it in key if it "
-            f"marks series or in {role}, choose one of its values with where, or set key to "
-            f"{varying} to merge the rows"
-        )
-    return []
+    found = [name for name in varying if settings.step and takes_turns(name)]
+    return sorted(found, key=lambda x: (not KEY.search(words(x)), cells[x].nunique()))[:1]
+
+
+def _kinds(cells: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The columns of text, and those of numbers."""
+    shares = {name: share(cells[name], is_number) for name in cells.columns if name != FILE}
+    return [x for x in shares if shares[x] < 0.5], [x for x in shares if shares[x] >= 0.5]
+
+
+def _refuse_merge(cells: pd.DataFrame, key: list[str], index: pd.Index, settings: Settings) -> None:
+    """Stop if rows of one series share a stamp, and differ both in a value and in a label."""
+    slot = pd.Series(index.factorize()[0] * len(cells) + row_codes(cells[key]))
+    times = pd.DatetimeIndex(index.get_level_values(-1))
+    autumn = times.month.isin([4, 10, 11]) & (times.day_of_week == 6) & times.hour.isin([1, 2, 3])
+    if not (again := slot.duplicated(keep=False) & ~autumn).any():  # Local clocks repeat an hour.
+        return
+    rows, slot = cells.drop(columns=key)[again.to_numpy()], slot[again].to_numpy()
+    (text, numeric), often = _kinds(cells.drop(columns=key)), len(rows) >= len(cells) / 2
+    counts = rows.groupby(slot).nunique()
+    most = 2 * pd.Series(slot).value_counts().max() * (often or len(rows) >= 20)
+    few = [x for x in numeric if cells[x].nunique() <= most or KEY.search(words(x))]
+    for name in few + [FILE] * (often and FILE in cells) + text * (not settings.repeated):
+        differ = counts[numeric].max(axis=1) > 1
+        if [name] not in (numeric, [settings.value]) and (counts[name][differ] > 1).mean() >= 0.5:
+            level = label((levels := rows[name].unique())[len(levels) // 2])
+            role = "time if it counts hours" if index.nlevels == 1 else "issued if it dates them"
+            key = key + [x for x in text if x != name and counts[x].max() > 1]
+            raise SeriesError(
+                f"stamps repeat, and {quote(name)} tells their rows apart; choose some with where, "
+                f"as in {{{quote(name)} = {quote(level)}}}, set key to "
+                f"{[*key, name]} if it marks series, name it in {role}, or set key to {key} and "
+                "repeated to 'mean' to merge the rows"
+            )
 
 
 def series_names(

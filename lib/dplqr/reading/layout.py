@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..forecasting.names import words
 from . import limits
+from .clocks import is_clock
 from .dates import is_date
 from .joined import FILE
 from .keys import series_names
@@ -16,22 +17,14 @@ from .roles import has_clock, series_time, share
 from .settings import Settings, resolve
 from .vocabulary import MONTHS, YEAR
 
-_HOUR = re.compile(r"(?:he?|hr|hour)?[ _]?(\d\d?)(?::00(?::00)?|h)?", re.I)
-_WHOLE = {
-    "hour": [range(24), range(1, 25), range(1, 26)],
-    "quarter": [range(1, 5)],
-    "month": [range(1, 13)],
-}
+_NUMBERED = re.compile(r"(?:he?|hr|hour|s?p|period)?[ _]?(\d\d?)(?::00(?::00)?|h)?", re.I)
 
 
 def to_series(
     keys: pd.DataFrame, cells: pd.DataFrame, index: pd.Index, settings: Settings, notes: list[str]
 ) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """Arrange the cells under the rows' stamps, sorted and distinct; say what made the series."""
-    key, shares = (
-        list(keys.columns),
-        {name: share(cells[name], is_number) for name in cells.columns},
-    )
+    key, shares = [*keys.columns], {name: share(cells[name], is_number) for name in cells.columns}
     chosen = resolve(settings.value, shares, "value")
     if not (key or chosen):
         chosen = resolve(settings.columns, shares, "columns")
@@ -51,47 +44,58 @@ def to_series(
     cells, index, series = cells[kept], index[kept], series[kept]
     values = _values(cells[chosen], series.codes, settings, notes)
     limits.check_shape(index.nunique(), len(series.categories))
-    levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    rows = pd.MultiIndex.from_arrays([*levels, series])
+    rows = pd.MultiIndex.from_arrays([*map(index.get_level_values, range(index.nlevels)), series])
     merged = _merge(values, rows, settings, notes)
     frame = merged.iloc[:, 0].unstack()
     frame = frame.set_axis(list(frame.columns), axis=1)[list(series.categories)]
     if absent := frame.size - len(merged):
-        _report_absent(frame, absent, settings, notes)
+        row, column = np.argwhere(frame.isna().to_numpy())[0]
+        gap = f"first gap {quote(frame.columns[column])} at {_stamp(frame.index[row])}"
+        report_gap(f"{count(absent, 'absent row')} of single series, {gap}", settings, notes)
     return _drop_empty(frame, notes), {"key": key, "value": chosen}
 
 
 def stack_periods(
     cells: pd.DataFrame, settings: Settings, notes: list[str], role: str = ""
 ) -> pd.DataFrame:
-    """Put hours beside a date, or quarters or months beside a year, into one column."""
-    hours = {name: int(match[1]) for name in cells.columns if (match := _HOUR.fullmatch(name))}
+    """Put times of day beside a date, or quarters or months beside a year, into one column."""
+    if settings.time or settings.target or settings.key in ([], ()):
+        return cells
+    numbered = {x: int(match[1]) for x in cells.columns if (match := _NUMBERED.fullmatch(x))}
     quarters = {x: int(x[-1]) for x in cells.columns if re.fullmatch(r"(?i)q(tr|uarter)? ?\d", x)}
     months = {name: MONTHS[words(name)] for name in cells.columns if words(name) in MONTHS}
-    for unit, parts in ("hour", hours), ("quarter", quarters), ("month", months):
-        whole = any(sorted(parts.values()) == list(numbers) for numbers in _WHOLE[unit])
-        if not whole or settings.time or settings.target or settings.key in ([], ()):
+    clocks = {name: name for name in cells.columns if is_clock(name)}
+    for unit, parts, whole in (
+        ("hour", numbered, [range(24), range(1, 25), range(1, 26)]),
+        ("time", clocks, [sorted(clocks)] * (len(clocks) > 2)),
+        ("period", numbered, [range(1, n + 1) for n in (48, 50, 96) if not settings.columns]),
+        ("quarter", quarters, [range(1, 5)]),
+        ("month", months, [range(1, 13)]),
+    ):
+        if sorted(parts.values()) not in map(list, whole):
             continue
         others = cells.drop(columns=list(parts))
-        if dates := [x for x in others.columns if x != FILE and share(others[x], is_date) >= 0.5]:
-            bare = len(series_time(others, settings)) == 1 and not has_clock(others[dates[0]])
-            bare = bare or bool(role and not all(has_clock(others[name]) for name in dates))
+        dates = [x for x in others.columns if x != FILE and share(others[x], is_date) >= 0.5]
+        if unit in ("quarter", "month"):
+            bare = not dates and any(YEAR.fullmatch(words(name)) for name in others.columns)
         else:
-            bare = any(YEAR.fullmatch(words(name)) for name in others.columns)
-        if not bare or bool(dates) != (unit == "hour") or {unit, "value"} & set(others.columns):
+            bare = any(not has_clock(others[name]) for name in (dates if role else dates[:1]))
+            bare = bare and bool(role or len(series_time(others, settings)) == 1)
+        if not bare or {unit, "value"} & set(others.columns):
             continue
+        span = " to ".join(map(quote, [*parts][:: len(parts) - 1]))
+        if unit == "period" and not settings.hour_ending:
+            raise SeriesError(
+                f"the columns {span} may be the periods of each day; if so set hour_ending to "
+                "true, or set key to [] if they are series"
+            )
         limits.check_shape(len(parts) * len(cells), others.shape[1] + 2)
-        first_name, *_, last_name = parts
-        notes.append(
-            f"read the columns {quote(first_name)} to {quote(last_name)} as the {unit}s of each "
-            "row; set key to [] if they are series"
-        )
+        notes.append(f"read the columns {span} as {unit}s; set key to [] if they are series")
         long = pd.concat(
             others.assign(**{role + unit: str(n)}, value=cells[x]) for x, n in parts.items()
         )
-        return long[
-            ~(long[role + unit].isin(["24", "25"]) & (long["value"] == ""))
-        ]  # days vary in length
+        spare = long[role + unit].isin(map(str, [24, 25] if unit == "hour" else range(47, 51)))
+        return long[~(spare & (long["value"] == ""))]  # Days vary in length.
     return cells
 
 
@@ -99,7 +103,6 @@ def _numeric_columns(cells: pd.DataFrame, shares: dict[str, float], notes: list[
     """Keep the columns with numbers in at least a quarter of their filled cells."""
     numeric = [name for name, part in shares.items() if part >= 0.25]
     text = [name for name, part in shares.items() if part < 0.25]
-    empty = [name for name, part in shares.items() if np.isnan(part)]
     for name in text:
         refuse_formula(cells[name][cells[name] != ""])
     example = f", such as {first(cells[text[0]][cells[text[0]] != ''])}" if text else ""
@@ -107,7 +110,7 @@ def _numeric_columns(cells: pd.DataFrame, shares: dict[str, float], notes: list[
         raise SeriesError(f"no column of numbers is left beside the time and key columns{example}")
     if text:
         notes.append(f"dropped {count(len(text), 'text column')} ({listing(text)}){example}")
-    if empty:
+    if empty := [name for name, part in shares.items() if np.isnan(part)]:
         notes.append(f"dropped {count(len(empty), 'empty column')}: {listing(empty)}")
     return numeric
 
@@ -133,14 +136,6 @@ def _values(
     return values
 
 
-def _report_absent(frame: pd.DataFrame, total: int, settings: Settings, notes: list[str]) -> None:
-    row, column = np.argwhere(frame.isna().to_numpy())[0]
-    example = f"{quote(frame.columns[column])} at {_stamp(frame.index[row])}"
-    report_gap(
-        f"{count(total, 'absent row')} of single series, first gap {example}", settings, notes
-    )
-
-
 def report_gap(problem: str, settings: Settings, notes: list[str]) -> None:
     """Report missing values and what the `missing` rule does with them."""
     if settings.missing == "error":
@@ -152,7 +147,7 @@ def _merge(
     values: pd.DataFrame, index: pd.Index, settings: Settings, notes: list[str]
 ) -> pd.DataFrame:
     """Apply the `repeated` rule."""
-    frame, again, rule = values.set_axis(index), index.duplicated(), settings.repeated
+    frame, again, rule = values.set_axis(index), index.duplicated(), settings.repeated or "mean"
     if not again.any():
         return frame.sort_index()
     example = f"{_stamp(index[again][0])} (line {values.index[again][0]})"
@@ -164,12 +159,10 @@ def _merge(
     if rule == "sum" and settings.step:
         sizes = groups.count().min(axis=1)
         usual = sizes.mode().max()
-        if (sizes == usual).mean() >= 0.5 and len(
-            short := sizes.index[sizes.between(1, usual - 1)]
-        ):
-            notes.append(
-                f"{count(len(short), 'sum')} of under {usual} values, first {_stamp(short[0])}"
-            )
+        short = sizes.index[sizes.between(1, usual - 1)]
+        if (sizes == usual).mean() >= 0.5 and len(short):
+            sums = count(len(short), "sum")
+            notes.append(f"{sums} of under {usual} values, first {_stamp(short[0])}")
     return groups.sum(min_count=1) if rule == "sum" else groups.agg(rule)
 
 

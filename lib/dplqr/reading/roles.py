@@ -8,7 +8,8 @@ from zoneinfo import available_timezones
 import numpy as np
 import pandas as pd
 
-from ..forecasting.names import words
+from ..forecasting.names import FORECAST, words
+from ..forecasting.steps import DAY
 from . import vocabulary as names
 from .clocks import is_clock, offset_of
 from .dates import is_date, spell_number
@@ -16,7 +17,7 @@ from .joined import FILE
 from .messages import SeriesError, first, listing, no_effect
 from .numbers import is_blank, is_number
 from .settings import Settings, as_list, resolve
-from .stamps import parse_stamps
+from .stamps import Group, parse_stamps
 
 
 def share(cells: pd.Series, test: Callable[[str], object]) -> float:
@@ -33,9 +34,7 @@ def series_time(cells: pd.DataFrame, settings: Settings) -> list[str]:
         dates = [name for name in group if share(cells[name], is_date) >= 0.5]
         return dates + [name for name in group if name not in dates]
     dated = [name for name in cells.columns if name != FILE and share(cells[name], is_date) >= 0.5]
-    dated = [
-        name for name in dated if _named(names.TIME, name) or not _numeric(cells[name])
-    ] or dated
+    dated = [x for x in dated if _named(names.TIME, x) or not _numeric(cells[x])] or dated
     if not dated:
         year, month, day = (_exactly(cells, part) for part in (names.YEAR, names.MONTH, names.DAY))
         if year and month:
@@ -60,7 +59,7 @@ def series_time(cells: pd.DataFrame, settings: Settings) -> list[str]:
     return [max((x for x in finer if not _named(names.RECORDED, x)), key=rank, default=date)]
 
 
-def forecast_times(cells: pd.DataFrame, settings: Settings) -> list[list[str]]:
+def forecast_times(cells: pd.DataFrame, settings: Settings) -> list[Group]:
     """Return the issue columns, unless `lead` stands in for them, and the target columns."""
     issued = resolve(settings.issued, cells.columns, "issued")
     issued += resolve(settings.cutoff, cells.columns, "cutoff")
@@ -70,46 +69,72 @@ def forecast_times(cells: pd.DataFrame, settings: Settings) -> list[list[str]]:
     if len(dated) + bool(issued) + bool(target) < 2:
         kinds = names.TIME, names.ISSUED, names.TARGET
         dated = [name for name in free if name in dated or _numeric_time(cells[name], *kinds)]
-    if len(dated) + bool(issued) + bool(target) > 2:
-        dated = [name for name in dated if not re.search(r"\b(end|until|to)\b", words(name))]
+    named = [name for name in dated if _role(name) == "issued"]
     if settings.lead:
-        timing = [name for name in dated if _role(name) == "issued"]
-        if timing and len(dated) + bool(target) > 1:
-            raise no_effect("lead", f"{listing(timing[:1])} gives the issue time")
-        if timing and not target:
-            raise SeriesError(f"{listing(timing)} is a time of issue; add a column of targets")
+        if named and len(dated) + bool(target) > 1:
+            raise no_effect("lead", f"{listing(named[:1])} gives the issue time")
+        if named and not target:
+            raise SeriesError(f"{listing(named)} is a time of issue; add a column of targets")
         return [target or series_time(cells, settings)]
     groups = {name: [name] for name in dated}
-    for clock in free:
-        if clock not in dated and _holds_clock(cells[clock]) and not _is_lead(clock):
-            owner = _owner(clock, list(cells.columns), dated)
-            if owner and len(groups[owner]) == 1 and not has_clock(cells[owner]):
-                groups[owner].append(clock)
+    for at, clock in enumerate(cells.columns):  # Hours join a date of their role, or on their left.
+        if clock in free and clock not in dated and _holds_clock(cells[clock]):
+            owners = [x for x in dated if _role(clock) and _role(x) == _role(clock)]
+            for owner in [*owners, *(x for x in cells.columns[:at][::-1] if x in dated)][:1]:
+                if len(groups[owner]) == 1 and not has_clock(cells[owner]):
+                    groups[owner].append(clock)
+    return _pair(cells, [*groups.values()], issued, target, settings)
 
-    def claim(role: str) -> list[str]:
-        found = [name for name in groups if _role(name) == role]
-        return groups.pop(found[0]) if len(found) == 1 else []
 
-    issued, target = issued or claim("issued"), target or claim("target")
-    rest = list(groups.values())
-    if (
-        not (issued and target) and len(rest) != (not issued) + (not target)
-    ) or issued == target != []:
-        raise SeriesError(
-            f"cannot tell the issue time and the target time among {listing(cells.columns)}; set "
-            "issued and target, or if there is no issue time, set lead to how long before its "
-            "target each value was known, such as '1D'"
-        )
-    if issued or target:
-        return [issued or rest.pop(0), target or rest.pop(0)]
-    one, two = (
-        x.utc for x in parse_stamps(cells, rest, [], replace(settings, hour_ending=False), [])
+def _pair(
+    cells: pd.DataFrame, found: list[Group], issued: Group, target: Group, settings: Settings
+) -> list[Group]:
+    """Take from the times that were found the roles that no setting gives, or ask for them."""
+    named = [x for x in found if _role(x[0]) == "issued"]
+    targets = [target] if target else [x for x in found if x not in named] or found
+    issues = [issued] if issued else [x for x in named if x not in targets or len(found) == 1]
+    issues = issues or [x for x in found if any(_issues(cells, x, y, settings) for y in targets)]
+    targets = [x for x in targets if x not in issues]
+    sizes = {x[0]: len(cells.drop_duplicates(x)) for x in targets if targets[1:]}
+    for likelier in (
+        lambda x: not _named(names.RECORDED, x),
+        lambda x: 2 * sizes[x] > max(sizes.values()),
+        lambda x: _role(x) == "target",
+        lambda x: not _named(names.SECONDARY_TIME, x),
+    ):
+        targets = [x for x in targets if targets[1:] and likelier(x[0])] or targets
+    if len(issues) == 1 == len({tuple(cells[x[0]]) for x in targets}):
+        return [issues[0], targets[0]]
+    times = [*filter(None, [issued, *found, target])]
+    pair = [x if x[1:] else x[0] for x in (issues[:1] + targets if issues else times)]
+    raise SeriesError(
+        f"cannot tell the issue time and the target time among {listing(cells.columns)}; "
+        + "if there is no issue time, as with an interval's ends or two clocks, set lead to how "
+        "long before its target each value was known, as in lead = '1D'; or "
+        * (not issues)
+        + "set issued and target"
+        + (f", as in issued = {pair[0]!r} and target = {pair[1]!r}" if pair[1:] else "")
     )
-    if (one > two).any() and (one < two).any():
-        raise SeriesError(
-            f"{listing(rest[0])} is not always before or after {listing(rest[1])}; set time"
-        )
-    return rest[::-1] if (one > two).any() else rest
+
+
+def _issues(cells: pd.DataFrame, one: Group, two: Group, settings: Settings) -> bool:
+    """Whether there is evidence that forecasts for the times `two` were issued at the times `one`.
+
+    An interval's ends and two clocks are no evidence, nor is a day beside its own hours.
+    """
+    pairs = cells[[*dict.fromkeys(one + two)]].drop_duplicates()
+    several = pairs.duplicated(one, keep=False).mean() > 0.5
+    neutral = not (_role(one[0]) or _named(names.START, one[0]))
+    named = neutral and (_role(two[0]) == "target" or settings.target)
+    if one == two or not (several or named):
+        return False
+    stamps = parse_stamps(pairs, [one, two], [], replace(settings, hour_ending=False), [])
+    early, late = (x.utc for x in stamps)
+    ahead = (late - early).min() >= DAY
+    if named and (ahead or _named(FORECAST, one[0])):
+        return True
+    own_day = early.is_normalized and not ahead and not late.has_duplicates
+    return bool(several and (early <= late).all() and not own_day)
 
 
 def zone_column(cells: pd.DataFrame, settings: Settings) -> list[str]:
@@ -138,18 +163,9 @@ def _divides_year(cells: pd.Series) -> bool:
 
 
 def _role(name: str) -> str | None:
-    if _named(names.CUTOFF, name):
-        return "issued"
-    if _named(names.TARGET, name):
+    if _named(names.TARGET, name) and not _named(names.CUTOFF, name):
         return "target"
     return "issued" if _named(names.ISSUED, name) else None
-
-
-def _owner(clock: str, columns: list[str], dated: list[str]) -> str | None:
-    """Pair a column of hours with the dates of the same role, else the nearest on its left."""
-    same = [name for name in dated if _role(clock) and _role(name) == _role(clock)]
-    left = [name for name in columns[: columns.index(clock)] if name in dated]
-    return next(iter(same + left[::-1]), None)
 
 
 def _clock_columns(cells: pd.DataFrame, taken: list[str]) -> list[str]:
@@ -172,6 +188,8 @@ def _clock_columns(cells: pd.DataFrame, taken: list[str]) -> list[str]:
 
 
 def _holds_clock(cells: pd.Series) -> bool:
+    if names.LEAD.fullmatch(words(str(cells.name))):
+        return False
     if names.HOUR.fullmatch(words(str(cells.name))):
         pattern = re.compile(r"(?i)(h|hour)? ?\d{1,4}([.,]00?|\.(15|30|45)| ?[-–] ?\d\d?)?")
         return share(cells, lambda cell: pattern.fullmatch(cell) or is_clock(cell)) >= 0.9
@@ -197,10 +215,6 @@ def _numeric(cells: pd.Series) -> bool:
 def _numeric_time(cells: pd.Series, *patterns: re.Pattern[str]) -> bool:
     named = any(_named(pattern, str(cells.name)) for pattern in patterns)
     return named and share(cells, spell_number) >= 0.9
-
-
-def _is_lead(name: str) -> bool:
-    return bool(names.LEAD.fullmatch(words(name)))
 
 
 def _named(pattern: re.Pattern[str], name: str) -> bool:

@@ -30,7 +30,7 @@ def read_series(
     separator: str | None = None,
     sheet: str | int | None = None,
     step: str | None = None,
-    repeated: str = "mean",
+    repeated: str | None = None,
     missing: str = "interpolate",
     timezone: str | None = None,
     where: Mapping[str, str | float] | None = None,
@@ -69,7 +69,8 @@ def read_series(
         sheet: A sheet's name, or its position from 0. By default, the first that holds data.
         step: A fixed step such as ``"15min"``. Finer rows are merged by ``repeated``.
         repeated: For rows with the same stamp, take the ``"mean"``, ``"first"``, ``"last"`` or
-            ``"sum"`` of the values that are not blank, or raise an ``"error"``.
+            ``"sum"`` of the values that are not blank, or raise an ``"error"``. By default the
+            mean, unless a column tells the rows apart.
         missing: For missing stamps and blank cells, ``"interpolate"`` linearly (the ends take
             the nearest value), ``"keep"`` them as NaN, or raise an ``"error"``.
 

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..forecasting.names import words
-from ..forecasting.steps import DAY
+from ..forecasting.steps import DAY, length
 from .calendars import interval, says_ending, spell_periods, zone_offsets
 from .clocks import is_range, offset_of, parse_clock_column, parse_clocks
 from .dates import parse_dates, spell_number, split_stamp
 from .messages import SeriesError, count, first, listing, no_effect, refuse_formula
 from .settings import Settings
 from .vocabulary import PERIOD, UTC
+
+#: The columns that together give a stamp.
+Group = list[str]
 
 
 class Stamps(NamedTuple):
@@ -34,11 +37,7 @@ class Stamps(NamedTuple):
 
 
 def parse_stamps(
-    cells: pd.DataFrame,
-    groups: list[list[str]],
-    zone: list[str],
-    settings: Settings,
-    notes: list[str],
+    cells: pd.DataFrame, groups: list[Group], zone: Group, settings: Settings, notes: list[str]
 ) -> list[Stamps]:
     """Read each group of columns as one stamp per row, with one day order for all groups.
 
@@ -75,14 +74,8 @@ def parse_stamps(
                 moved = interval(local, column, notes)
             elif own.hour_ending:
                 raise no_effect("hour_ending", f"{first(column)} is not the end of an hour")
-        stamps.append(
-            Stamps(
-                local - moved.as_unit("us"),
-                offsets,
-                moved,
-                cells[zone[0]].iloc[0] if zone else None,
-            )
-        )
+        named = cells[zone[0]].iloc[0] if zone else None
+        stamps.append(Stamps(local - moved.as_unit("us"), offsets, moved, named))
     bare = np.isnan(np.concatenate([stamp.offsets for stamp in stamps]))
     if settings.timezone and not (bare.any() or numbered):
         raise no_effect("timezone", "every stamp has an offset or is in UTC")
@@ -106,7 +99,7 @@ def on_one_clock(
     Also say whether the result is in UTC. `series` numbers the series of the `cells`.
     """
     last = columns[-1].local
-    daily = (last - last.normalize()).nunique() == 1 or pd.Timedelta(settings.step or 0) >= DAY
+    daily = (last - last.normalize()).nunique() == 1 or length(settings.step or "h") >= DAY
     if settings.timezone and daily:
         raise no_effect("timezone", "daily stamps keep their local dates")
     zone = settings.timezone or columns[-1].zone
@@ -121,22 +114,14 @@ def on_one_clock(
         if any(np.nan_to_num(each.offsets).any() for each in columns):
             notes.append(f"kept the local dates without their offsets, as {last[0]}")
         return [each.local for each in columns], False
-    stated = any(np.isfinite(each.offsets).any() for each in columns)
-    return [_to_utc(each, notes) for each in columns], stated
+    for each in columns:
+        if len(moved := np.flatnonzero(each.utc != each.local)):
+            example = f"{each.local[moved[0]]} to {each.utc[moved[0]]}"
+            notes.append(f"converted {count(len(moved), 'stamp')} to UTC, first {example}")
+    return [each.utc for each in columns], any(np.isfinite(x.offsets).any() for x in columns)
 
 
-def _to_utc(stamps: Stamps, notes: list[str]) -> pd.DatetimeIndex:
-    """Apply the offsets, if there are any."""
-    utc = stamps.utc
-    if len(moved := np.flatnonzero(utc != stamps.local)):
-        example = f"{stamps.local[moved[0]]} to {utc[moved[0]]}"
-        notes.append(f"converted {count(len(moved), 'stamp')} to UTC, first {example}")
-    return utc
-
-
-def _date_and_clock(
-    cells: pd.DataFrame, group: list[str], notes: list[str]
-) -> tuple[pd.Series, list[str]]:
+def _date_and_clock(cells: pd.DataFrame, group: Group, notes: list[str]) -> tuple[pd.Series, Group]:
     """Return a column of dates, and the names of the hour, minute and second columns."""
     dates, rest = cells[group[0]], group[1:]
     if rest and re.fullmatch(r"\d{4}(\.0)?", dates.iloc[0]):
@@ -184,10 +169,7 @@ def _parse_cells(
     days = parse_dates(list(dict.fromkeys(dates)), settings, lambda t: where(dates, t), notes)
     times = parse_clocks(list(dict.fromkeys(clocks)), lambda t: where(clocks, t))
     converted = {text: np.datetime64(day, "us") for text, day in days.items()}
-    return (
-        np.array([converted[text] for text in dates])[codes],
-        np.array([times[text] for text in clocks])[codes],
-    )
+    return np.array([*map(converted.get, dates)])[codes], np.array([*map(times.get, clocks)])[codes]
 
 
 def _sixtieths(cells: pd.Series) -> np.ndarray:

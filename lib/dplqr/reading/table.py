@@ -115,12 +115,8 @@ def _drop_notes(
 ) -> pd.DataFrame:
     """Drop totals, remarks and repeated headers. Other rows without a stamp fail later."""
     stamps = body.iloc[:, anchor]
-    odd = [
-        cell
-        for cell in stamps.unique()
-        if not (cell[:1].isdigit() and not cell.endswith(("rows", "records")) or is_date(cell))
-    ]
-    suspect = stamps.isin(odd).to_numpy()
+    plain = re.compile(r"\d.*(?<!rows)(?<!records)").fullmatch
+    suspect = stamps.isin([x for x in stamps.unique() if not (plain(x) or is_date(x))]).to_numpy()
     last = body.index[~suspect][-1]
     lines = []
     for line, row in zip(body.index[suspect], body[suspect].to_numpy().tolist(), strict=True):

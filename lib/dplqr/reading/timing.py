@@ -28,10 +28,9 @@ def with_time_of_day(
     issued: Stamps, target: Stamps, cells: pd.DataFrame, settings: Settings, notes: list[str]
 ) -> Stamps:
     """Give issue dates their time of day, or say that midnight is a guess."""
-    dates = issued.local.is_normalized
+    if not (dates := issued.local.is_normalized) and settings.issued_at:
+        raise no_effect("issued_at", "the issue times are not plain dates")
     if settings.issued_at:
-        if not dates:
-            raise no_effect("issued_at", "the issue times are not plain dates")
         return issued._replace(local=issued.local + pd.Timedelta(f"{settings.issued_at}:00"))
     column = cells.iloc[:, 0]
     written = cells.shape[1] > 1 or (settings.separator and ":" in column.iloc[0])

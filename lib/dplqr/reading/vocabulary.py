@@ -61,6 +61,7 @@ TIME = re.compile(
 )
 RECORDED = re.compile(r"\b(updated?|modified|created|publish\w*|issued?)\b")
 SECONDARY_TIME = re.compile(rf"\b(end|ending|ende|to|until|bis|fin)\b|{RECORDED.pattern}")
+START = re.compile(r"start|begin|from|\b(von|local)\b")
 CUTOFF = re.compile(r"\b(cut ?off|train\w* end|last (seen|observ\w*|obs|known|train\w*))\b")
 ISSUED = re.compile(
     r"\b(issu\w*|origin|run|init\w*|creat\w*|publi\w*|made|as ?of|vintage|ref|reference"

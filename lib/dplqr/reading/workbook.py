@@ -95,14 +95,8 @@ def _rows(saved: Callable[[], Any], stale: bool, sheet: Any, most: int | None) -
         if columns := [k for k, cell in enumerate(cells) if cell.startswith("=")]:
             formulas[line] = columns
     results = islice(saved()[sheet.title].iter_rows(), max(formulas)) if formulas else ()
-    found = [
-        (line, k, row[k]) for line, row in enumerate(results, 1) for k in formulas.get(line, ())
-    ]
-    found = [
-        (line, k, cell)
-        for line, k, cell in found
-        if cell.value is not None or cell.data_type != "n"
-    ]
+    found = [(n, k, row[k]) for n, row in enumerate(results, 1) for k in formulas.get(n, ())]
+    found = [(n, k, x) for n, k, x in found if x.value is not None or x.data_type != "n"]
     live = {k for _, k, cell in found if not stale or _text(cell.value) not in ("0", "00:00:00")}
     for line, k, cell in found:
         if k in live:
