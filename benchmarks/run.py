@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from dplqr.experiments.base import BUDGETS
-from dplqr.output.files import write_files
+from dplqr.output.atomic import write_files
 from dplqr.reading import read_series
 from dplqr.scenario.settings import load_scenario
 

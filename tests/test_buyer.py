@@ -233,7 +233,7 @@ def test_a_damaged_file_is_refused(tmp_path):
     with np.load(io.BytesIO(whole)) as archive:
         arrays = dict(archive)
     for old, new, message in [
-        (b'"version": 3', b'"version": 4', "dplqr-buyer 4"),
+        (b'"version": 4', b'"version": 5', "dplqr-buyer 5"),
         (b"Hedge", b"Popen", "lacks a part"),
     ]:
         index = np.frombuffer(arrays["index"].tobytes().replace(old, new), np.uint8)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import dplqr
-from dplqr.output.files import csv_bytes, write_files
+from dplqr.output.atomic import write_files
+from dplqr.output.files import csv_bytes
 from problems import ROOT, RULES, sample, scalar_psi
 from scenarios import weekly_series
 

@@ -5,7 +5,8 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -143,6 +144,25 @@ def _say(kind: str, message: object) -> None:
     print(f"dplqr: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
 
+@contextmanager
+def _own_notes() -> Iterator[list[str]]:
+    """Collect this package's warnings. Those of other packages are not for its users."""
+    notes: list[str] = []
+
+    def keep(message: Any, category: type[Warning], *where: Any) -> None:
+        frame: Any = sys._getframe(1)
+        while frame.f_globals.get("__name__") in ("warnings", "_py_warnings"):
+            frame = frame.f_back
+        ours = frame.f_globals.get("__name__", "").startswith("dplqr.")
+        if ours and issubclass(category, UserWarning):
+            notes.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = keep  # type: ignore[assignment]
+        yield notes
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. A mistake gives one line on standard error."""
     args = _parser().parse_args(argv)
@@ -151,12 +171,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # A log is kept clear of the progress line for longer than a terminal is.
         with (
-            warnings.catch_warnings(record=True) as notes,
+            _own_notes() as notes,
             task(patience=1 if sys.stderr.isatty() else 3),
         ):
-            warnings.simplefilter("always", UserWarning)
             text = _run(args)
-        for note in dict.fromkeys(str(note.message) for note in notes):
+        for note in dict.fromkeys(notes):
             _say("note", note)
         print(text, flush=True)
     except BrokenPipeError:

@@ -14,9 +14,10 @@ from ._checks import Array
 from ._exchange import Codes, Exchange, missing
 from .curves import Curves, Prices, Rising
 from .forecasting.free import FreeForecaster
+from .forecasting.windows import WILD, Scaling
 from .fusion.base import Fusion
 from .fusion.rules import describe, rebuild
-from .output.files import write_files
+from .output.atomic import write_files
 from .output.plan_file import plan_bytes, read_plan
 from .promises import datasets, rounded, together
 from .source import Source, names_of
@@ -212,6 +213,8 @@ class Plan:
             if not (absent and all(absent)):
                 known = check.array("prior", known, numbers.shape[1:])
         low, span = self._exchange.scale
+        if self.bounds is not None:
+            self._doubt(numbers, known)
         lost = any(absent) and self.epsilons[absent].any()  # the weights count on no other
         return low + span * (self._without(absent) if lost else self).weigh(numbers, known)
 
@@ -305,6 +308,15 @@ class Plan:
     @property
     def _exchange(self) -> Exchange:
         return Exchange(self.names, self._codes, len(self.offset), self.bounds, self.columns)
+
+    def _doubt(self, numbers: Array, prior: Array | None) -> None:
+        """Warn of scaled values that neither the bounds nor the noise explain."""
+        scaling = Scaling(*self._exchange.scale)
+        if prior is not None:
+            scaling.doubt("prior", scaling.undo(prior))
+        for i in (i for i, code in enumerate(self._codes) if code is None and numbers[i].any()):
+            slack = WILD * self.sources[i].sensitivity + 20 * self.variances[i] ** 0.5
+            scaling.doubt(f"the release of {self.names[i]!r}", scaling.undo(numbers[i]), slack)
 
     def _without(self, absent: list[bool]) -> "Plan":
         """A release that did not come is one with boundless noise."""

@@ -114,7 +114,7 @@ class Source:
         elif self.delta is not None or self.channel.delta:
             raise ValueError('delta applies only to mechanism="gaussian"; set it to None')
         vars(self)["delta"] = delta
-        if self.scope == "entry":
+        if isinstance(self.scope, str) and self.scope == "entry":
             vars(self)["scope"] = self.channel.scopes[0]
         check.choice("scope", self.scope, self.channel.scopes)
         if not self.channel.counted and self.per_person != 1:

@@ -18,8 +18,9 @@ from ..controllers.base import Controller
 from ..forecasting.frames import regular
 from ..forecasting.knowledge import Timing
 from ..forecasting.steps import seasons
+from ..forecasting.windows import WILD, Scaling
 from ..messages import Release, Request
-from ..output.files import write_files
+from ..output.atomic import write_files
 from ..promises import datasets
 from ..solvers.allocation import MAX_BUDGET, listed_sources
 from ..source import Source, names_of
@@ -74,6 +75,10 @@ class Buyer:
         seen, index = len(frame), pd.DatetimeIndex(frame.index)
         timing = Timing(controller.horizon, delay, *seasons(index, seen, season))
         psi, costs = costs_of(controller, frame, scaling := scaling_of(bounds, frame), scaled)
+        if bounds is not None:
+            scaling.doubt("history", frame.to_numpy())
+        elif (varied := frame.loc[:, frame[: seen // 2].nunique() > 10].to_numpy()).size:
+            Scaling.fit(varied[: seen // 2]).doubt("history", varied, 10 * WILD)
         origins, counted = past_origins(seen, timing), any(s.channel.counted for s in sources)
         self._clock = Clock(frame, history)
         self._own = Own(scaling, psi, timing, counted, origins.min(initial=seen))
@@ -176,6 +181,7 @@ class Buyer:
                 f"rows holds {rows.to_numpy()[sizes][0]:g}, which is over {FAR:g} times the width "
                 "of the series' bounds; check its units"
             )
+        self._own.scaling.doubt("rows", rows.to_numpy())
         self._own.advance(rows.to_numpy(), np.zeros(0, int))
         self._clock.next = self._clock.stamps(len(rows), 1)[0]
         self._tidy()

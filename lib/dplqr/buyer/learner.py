@@ -33,6 +33,8 @@ SEASON = 90
 LEVEL = 16
 #: No move is longer than this many times the largest recent surprise.
 CAP = 1.0
+#: Errors of this many times the free forecast's regret, in windows under way, are a failure.
+FAILURE = 4.0
 #: A source is not asked if a share of its ε is less than this.
 LEAST = 1e-6
 
@@ -60,6 +62,8 @@ class Learner:
         payments: (n,) for the next window.
         readers: for the next window.
         pending: the windows that have been forecast and not yet learnt from, or None.
+        sound: (n,) false for a source that is left out, as it has just failed.
+        watched: the step up to which that has been judged.
     """
 
     def __init__(
@@ -78,6 +82,7 @@ class Learner:
         self.pending: Cases | None = None
         self.past = None if fitted else past
         self.skipped, self.laws = False, np.zeros((n, 2))
+        self.sound, self.watched = np.ones(n, bool), 0
         if not fitted:
             past = self._season()
         # A short past has not met its worst surprise. Under a heavy tail, that grows as a root.
@@ -101,8 +106,10 @@ class Learner:
         self.evidence = self.fullest * [np.isfinite(x.level).all() for x in self.readers]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A file of version 1 has no covers and no costs."""
-        vars(self).update({"covers": [Cover()] * len(state["sources"]), "costs": None} | state)
+        """Files of earlier versions lack some parts."""
+        n = len(state["sources"])
+        vars(self).update(covers=[Cover()] * n, costs=None, sound=np.ones(n, bool), watched=0)
+        vars(self).update(state)
 
     @property
     def sizes(self) -> list[int]:
@@ -143,7 +150,7 @@ class Learner:
         reach = got * self.reach
         tried = np.zeros((N, 2, n))  # the first candidate is the free forecast
         for pattern in {row.tobytes(): row for row in reach}.values():
-            tried[(reach == pattern).all(axis=1), 1] = self.gains.best(pattern)
+            tried[(reach == pattern).all(axis=1), 1] = self.gains.best(pattern * self.sound)
         played = self.hedge.weights @ tried
         cases = windows.plus(
             moves=moves.astype(np.float32),
@@ -167,19 +174,21 @@ class Learner:
     @property
     def played(self) -> Array:
         """(n,) the gains that it would play now, if all the sources that it asks were to answer."""
-        return self.hedge.weights[1] * self.gains.best(self.reach * (self.shares > 0))
+        return self.hedge.weights[1] * self.gains.best(self.reach * (self.shares > 0) * self.sound)
 
     def learn(self, origin: int, outcomes: Callable[[Cases], Cases]) -> None:
         """Go through the rounds whose outcomes are known when a window starts at this origin."""
-        seen = origin - self.rounds.delay
+        seen, recent = origin - self.rounds.delay, self.pending
         while self.pending:
             ends = self.pending.origins + self.rounds.horizon
             if (end := self.rounds.last(ends[0] - 1) + self.rounds.period) > seen:
-                return
+                break
             count = ends.searchsorted(end, "right")
             cases, self.pending = outcomes(self.pending[:count]), self.pending[count:]
             if (whole := np.isfinite(cases.surprises).all(axis=1)).any():
                 self._round(cases[whole])
+        if recent and self.rounds.horizon > self.rounds.period:
+            self._watch(recent, self.rounds.last(seen), outcomes)
 
     def review(self) -> None:
         """Move the payments to where they now seem to save most."""
@@ -206,6 +215,26 @@ class Learner:
                 self.laws[i] = noise_law(source, design, self.sizes[i], level, paid)
         fusion = fusion_of(self.gains.moments, self.gains.scale, self.laws)
         return fusion, [plain(source) for source in self.sources]
+
+    def _watch(self, cases: Cases, end: int, outcomes: Callable[[Cases], Cases]) -> None:
+        """Judge the sources by the steps seen so far of the windows that reach into the last round.
+
+        A window that outlasts a round teaches late, and a failure should not be paid for that long.
+        """
+        T, period = self.rounds.horizon, self.rounds.period
+        end = min(end, self.rounds.last(cases.origins[-1] + T - 1) + period)
+        cases = cases[(cases.origins < end) & (cases.origins + T > end - period)]
+        if end <= self.watched or not cases:
+            return
+        surprises = outcomes(cases).surprises
+        steps = cases.origins[:, None] + np.arange(T).repeat(len(self.psi) // T)
+        seen, self.watched = (steps < end) & np.isfinite(surprises), int(end)
+        together = self.gains.best(self.reach * (self.shares > 0)) @ cases.moves
+        moves = np.concatenate([0 * together[:, None], together[:, None], cases.moves], axis=1)
+        errors = np.where(seen[:, None], surprises[:, None] - moves, 0)
+        free, played, *each = np.vecdot(errors @ self.psi, errors).sum(axis=0)
+        most = FAILURE * max(free, self.gains.scale * seen.mean(axis=1).sum())
+        self.sound = np.minimum(each, played) <= most
 
     def _round(self, cases: Cases) -> None:
         vectors = np.concatenate([cases.surprises[:, None], cases.moves], axis=1)

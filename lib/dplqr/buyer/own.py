@@ -110,9 +110,12 @@ class Own:
         )
 
     def outcomes(self, windows: Cases) -> Cases:
-        """The same windows, with what happened in and before them. NaN marks a gap."""
+        """The same windows, with what happened in and before them. NaN marks what is unknown."""
         series, at = self.follower.series, windows.origins[:, None] - self.follower.start
-        truth = series[at + np.arange(self.timing.horizon)].reshape(windows.priors.shape)
+        steps = at + np.arange(self.timing.horizon)
+        truth = series.take(steps, axis=0, mode="clip")
+        truth[steps >= len(series)] = np.nan
+        truth = truth.reshape(windows.priors.shape)
         before = self.scaling.undo(series[np.maximum(at + np.arange(-self.back, 0), 0)])
         return windows.plus(surprises=truth - windows.priors, before=before)
 

@@ -29,7 +29,7 @@ from .hedge import Hedge
 from .learner import Learner
 from .own import Own, Rounds
 
-FORMAT, VERSION = "dplqr-buyer", 3
+FORMAT, VERSION = "dplqr-buyer", 4
 #: The most bytes in a file, once it is unpacked.
 MAX_BYTES = 2 * 10**9
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import DataUnavailable
-from ..output.files import csv_bytes, write_files
+from ..output.atomic import write_files
+from ..output.files import csv_bytes
 from . import arima, uber
 from .base import Experiment, Results
 

@@ -15,7 +15,7 @@ from ..forecasting.networks import ARCHITECTURES, NetworkForecaster
 from ..forecasting.windows import Origins, Scaling, futures, pasts
 from ..fusion.independent import error_covariances
 from ..lqr import LQR
-from ..output.files import write_files
+from ..output.atomic import write_files
 from ..source import Source
 from .base import Experiment, Sample
 from .downloads import fetch

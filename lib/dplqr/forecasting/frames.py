@@ -1,6 +1,8 @@
 """A user's DataFrame as floats on one regular clock."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,14 @@ def zoned(name: str, stamps: Any, utc: bool = False) -> pd.DatetimeIndex:
         raise ValueError(f"{name} must be time stamps, with none missing; see pandas.to_datetime")
     index = pd.DatetimeIndex(stamps)
     return index.tz_localize("UTC") if utc and index.tz is None else index
+
+
+def moment(name: str, value: Any) -> pd.Timestamp:
+    """One checked time. A number is refused, though pandas would count it from 1970."""
+    with suppress(ValueError, OverflowError):
+        if isinstance(value, str | date | np.datetime64) and pd.notna(time := pd.Timestamp(value)):
+            return time
+    raise ValueError(f"{name} must be a time such as '2024-08-01 06:00', not {value!r:.60}")
 
 
 def plain(stamps: Any, zone: Any) -> Any:

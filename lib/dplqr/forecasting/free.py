@@ -63,7 +63,7 @@ class FreeForecaster:
         """
         import pandas as pd
 
-        from .frames import chosen, plain, stamped
+        from .frames import chosen, moment, plain, stamped
         from .steps import parse_step
 
         given, history = history, stamped("history", history)
@@ -80,7 +80,7 @@ class FreeForecaster:
         if start is None:
             start = history.index[-1] + (timing.delay + 1) * step
         else:
-            start = pd.Timestamp(start)
+            start = moment("start", start)
             if start.tz is not None and index.tz is None:
                 raise ValueError("start has a time zone and history has none")
             start = plain(start if start.tz else start.tz_localize(index.tz), zone)
@@ -108,6 +108,7 @@ class FreeForecaster:
                 f"{blank.index[0]} to {blank.index[-1]}; the calendar stands in for them",
                 stacklevel=2,
             )
+        self.scaling.doubt("history", seen.loc[blank.index].to_numpy())
         series = _extended(self.scaling.apply(seen.to_numpy()), timing.lag)
         knowledge = Knowledge(series, timing, self.calendars, self.first)
         rows = self.blend.forecast(knowledge, np.maximum(np.arange(origin - back, origin + 1), 0))

@@ -9,6 +9,7 @@ from .. import _checks as check
 from .._checks import Array
 from .frames import chosen, numbers, plain, stamped, zoned
 from .names import FORECAST, subject, words
+from .steps import same_periods
 from .windows import Origins, Scaling
 
 TIMES = ["issued", "target"]
@@ -39,6 +40,7 @@ class Offers:
     ) -> None:
         name = table.attrs.get("file", "its table")
         utc = table.attrs.get("utc", False)
+        cutoff, self.midnight = (table.attrs.get(key, False) for key in ("cutoff", "midnight"))
         table = table.reset_index([level for level in table.index.names if level in TIMES])
         if not set(TIMES) <= set(table.columns):
             raise ValueError(
@@ -55,12 +57,17 @@ class Offers:
         if offers.duplicated().any():
             issued, target = offers[offers.duplicated()].iloc[0]
             raise ValueError(f"{name} has two forecasts for {target} issued at {issued}")
+        self.names, self.horizon = list(frame.columns), horizon
+        self.stamps = pd.DatetimeIndex(frame.index).as_unit("us")
+        for key in TIMES[1 - cutoff :]:  # A cutoff labels a period, as a target does.
+            offers[key] = same_periods(pd.DatetimeIndex(offers[key]), self.stamps)
         table = table.drop(columns=TIMES).rename(columns=str)
-        values = scaling.apply(numbers(name, _matched(name, table, list(frame.columns))).to_numpy())
+        self.used = _matched(
+            name, table, frame, self.stamps.get_indexer(pd.Index(offers["target"]))
+        )
+        values = scaling.apply(numbers(name, table[self.used]).to_numpy())
         offers["row"] = np.where(np.isfinite(values).all(axis=1), np.arange(len(table)), np.nan)
         self.rows = offers.sort_values(TIMES).dropna().astype({"row": int})
-        self.names = list(frame.columns)
-        self.horizon, self.stamps = horizon, pd.DatetimeIndex(frame.index).as_unit("us")
         self.values = np.vstack([values, np.full(values.shape[1], np.nan)])
 
     def __call__(self, origins: Origins) -> Array:
@@ -79,33 +86,62 @@ class Offers:
     def _rows(self, origins: Origins, steps: Origins) -> Origins:
         targets = (origins[:, None] + steps).ravel()
         starts = self.stamps[origins].repeat(len(steps))
-        wanted = pd.DataFrame({"issued": starts, "target": self.stamps[targets]})
+        inside = targets.clip(0, len(self.stamps) - 1)
+        wanted = pd.DataFrame({"issued": starts, "target": self.stamps[inside]})
         rows = pd.merge_asof(wanted, self.rows, on="issued", by="target")
-        return rows["row"].fillna(-1).to_numpy(int)
+        return np.where(inside == targets, rows["row"].fillna(-1).to_numpy(int), -1)
 
 
-def _matched(name: str, table: pd.DataFrame, series: list[str]) -> pd.DataFrame:
-    """A vendor's column for each series: one named as its forecast, or as it is, or about it."""
-    alone, folded = len(series) == 1, [x.casefold() for x in series]
-    spare = [x for x in table.columns if x.casefold() not in folded]
+def _matched(name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins) -> list[str]:
+    """A vendor's column for each series, given the step of each row's target, or -1.
+
+    It is the one named as its forecast, or as the series is, or about it. A copy of the actuals
+    does not count if other columns are left, and a rival that fits the series is a question.
+    """
+    series, alone = [*frame.columns], frame.shape[1] == 1
+    if table.shape[1] > len(series) and table.columns.is_unique:
+        copies = [x for x, z in table.items() if any(_copies(z, frame[y], steps) for y in series)]
+        if copies and table.shape[1] - len(copies) >= len(series):
+            warnings.warn(f"{name}: left out {copies}, as they equal the actuals", stacklevel=2)
+            table = table.drop(columns=copies)
+    spare = [x for x in table.columns if x.casefold() not in map(str.casefold, series)]
+    names = {x: x for x in table.columns}
     for wanted in series:
         about = [x for x in spare if subject(x) == subject(wanted) or (alone and not subject(x))]
         own = [x for x in table.columns if x.casefold() == wanted.casefold()]
-        found = (
-            [x for x in about if FORECAST.search(words(x))]
-            or own
-            or about
-            or (spare if alone else [])
-        )
+        named = [x for x in spare if FORECAST.search(words(x))]
+        rivals = [x for x in named if alone and _fits(table[x], frame[wanted], steps)]
+        found = [x for x in about if x in named] or own or about or (spare if alone else [])
+        if len(choice := [*dict.fromkeys(rivals + found)]) > 1 and (rivals or found is not own):
+            raise ValueError(
+                f"{name} has {choice} for the series {wanted!r}; set columns to what forecasts "
+                f"it, as in columns = {choice[0]!r}"
+            )
         if found and found is not own:
-            table = table.drop(columns=own)
-            if len(found) == 1:
-                warnings.warn(f"{name}: took {found[0]!r} as forecasts of {wanted!r}", stacklevel=2)
-                table = table.rename(columns={found[0]: wanted})
+            warnings.warn(f"{name}: took {found[0]!r} as forecasts of {wanted!r}", stacklevel=2)
+            names = {x: y for x, y in names.items() if x not in own} | {found[0]: wanted}
     advice = (
-        "; set columns to the one that forecasts it"
-        if alone
-        else "; give them the series' names, choose one model's rows with where, or keep only the "
+        "; give them the series' names, choose one model's rows with where, or keep only the "
         "actuals that it forecasts with columns in [series]"
     )
-    return chosen(name, table, series, advice)
+    headers = pd.DataFrame([[*names]], columns=[*names.values()])
+    return [*chosen(name, headers, series, advice).iloc[0]]
+
+
+def _beside(column: pd.Series, series: pd.Series, steps: Origins) -> Array:
+    """(2, k) a column's values and the series', at the targets where the series is on the move."""
+    moving = series.where((series.diff() != 0) & (series != series.median()))
+    said = pd.to_numeric(column, errors="coerce").astype(float)
+    pair = np.array([said, np.append(moving, np.nan)[steps]])
+    return pair[:, np.isfinite(pair).all(axis=0)]
+
+
+def _copies(column: pd.Series, series: pd.Series, steps: Origins) -> bool:
+    said, real = _beside(column, series, steps)
+    return len(real) >= 10 and np.isclose(said, real, 1e-6, 0).mean() > 0.8
+
+
+def _fits(column: pd.Series, series: pd.Series, steps: Origins) -> bool:
+    """Whether its errors are of the order of the series' own variation, or smaller."""
+    said, real = _beside(column, series, steps)
+    return len(real) >= 10 and bool(np.median(abs(said - real)) < 2 * real.std())

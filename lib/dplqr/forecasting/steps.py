@@ -37,6 +37,20 @@ def months_of(stamps: pd.DatetimeIndex) -> np.ndarray:
     return stamps.to_numpy().astype("datetime64[M]").astype("int64")
 
 
+def same_periods(times: pd.DatetimeIndex, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Label months, quarters or years as the series does, if none has two of the times."""
+    months, own, distinct = months_of(stamps), months_of(times), times.unique()
+    if len(stamps) < 2 or np.diff(stamps).min() < 26 * DAY or len(distinct) < 2:
+        return times
+    stride = months[1] - months[0]
+    first = months[0] - (stride - 1) * (stamps[0].day > 25)  # A late day labels a period's end.
+    if np.diff(np.sort(months_of(distinct))).min() < stride or (np.diff(months) != stride).any():
+        return times
+    steps = (own - first) // stride
+    inside = steps.clip(0, len(stamps) - 1)
+    return stamps[inside].where(inside == steps, times)
+
+
 def spacing(
     stamps: pd.DatetimeIndex, step: str | None, notes: list[str]
 ) -> tuple[np.ndarray, int, pd.offsets.BaseOffset]:

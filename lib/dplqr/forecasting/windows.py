@@ -3,6 +3,7 @@
 An *origin* is the first step of a forecast: its history ends one step before.
 """
 
+import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,6 +16,8 @@ from .._checks import Array
 from .._labels import in_order, without_na
 
 Origins = NDArray[np.intp]
+#: A value this many widths outside its bounds is likely to be in other units.
+WILD = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,21 @@ class Scaling:
     def undo(self, values: Array) -> Array:
         """Give (..., p) scaled values their real units back."""
         return values * self.span + self.low
+
+    def doubt(self, name: str, values: Array, slack: float = WILD) -> None:
+        """Warn of (..., p) real values that lie far outside, or are mostly far too small."""
+        odd = np.abs(self.apply(values) - 0.5) > 0.5 + slack
+        small = np.abs(values) < 0.01 * np.maximum(self.low, -self.low - self.span)
+        rows = small.reshape(-1, small.shape[-1])
+        if slack == WILD:  # no noise could explain them
+            odd |= small & (values != 0) & (rows.mean(axis=0) > 0.5)
+        if odd.any():
+            low, high = self.bounds[np.argwhere(odd)[0, -1]]
+            warnings.warn(
+                f"{name} holds {values[odd][0]:g}, where {low:g} to {high:g} is usual; check its "
+                "units",
+                stacklevel=3,
+            )
 
 
 def pasts(series: ArrayLike, origins: ArrayLike, window: int) -> Array:

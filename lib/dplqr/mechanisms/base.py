@@ -67,6 +67,12 @@ class Mechanism(ABC):
     code: type = type(None)
     codes, delta = "", 0.0
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Sources are hashed. A plain dataclass, which would forbid that, is hashed by its type."""
+        super().__init_subclass__(**options)
+        if vars(cls).get("__hash__") is None:
+            cls.__hash__ = lambda self: hash(type(self))  # type: ignore[method-assign]
+
     def __str__(self) -> str:
         return self.title
 

@@ -1,32 +1,10 @@
-"""Writing results so that a failure loses nothing and a spreadsheet runs nothing."""
+"""Results as files that overwrite no input, and in which a spreadsheet runs nothing."""
 
 import csv
 import io
-import os
-import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
-
-
-def write_files(contents: Mapping[Path, bytes]) -> None:
-    """Write every file under a temporary name, and only then move them all into place."""
-    drafts = {}
-    try:
-        for path, content in contents.items():
-            if path.is_dir():
-                raise IsADirectoryError(f"cannot write {path}: it is a folder")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            drafts[path] = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-            with drafts[path].open("xb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        for path, draft in drafts.items():
-            draft.replace(path)
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
 
 
 def refuse_overwriting(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> None:

@@ -53,8 +53,11 @@ def release(
     if sent.any():
         # Stretch each entry to the length of its part. Rounding is monotone, so the stretched
         # entry never leaves [0, ranges * stretch] as that product is computed here.
-        stretch = parts[sent] / ranges[sent]
+        with np.errstate(over="ignore"):
+            stretch = parts[sent] / ranges[sent]
         sensitivity = math.nextafter(math.fsum(ranges[sent] * stretch), math.inf)
+        if not (sensitivity / epsilon < 1e300 * stretch.min().item() and stretch.max() < 1e300):
+            raise ValueError(f"epsilon {epsilon:g} is too small for these bounds: noise overflows")
         inside = (inside - lower)[sent] * stretch
         noisy = laplace_measurement(sensitivity, epsilon)(inside.tolist())
         result[sent] = lower[sent] + np.array(noisy) / stretch

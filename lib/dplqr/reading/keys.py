@@ -24,11 +24,12 @@ def split_key(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the columns that name the series, and the others."""
     rest = cells.drop(columns=resolve(settings.value, cells.columns, "value"))
+    times = pd.DatetimeIndex(index.get_level_values(-1))
     if settings.key is not None:
         key = resolve(settings.key, rest.columns, "key")
     else:
         key = _find_key(rest, index, settings)
-        for name in (x for x in key if index.get_level_values(-1).is_normalized):
+        for name in (x for x in key if times.is_normalized):
             hourly = not KEY.search(words(name)) and share(rest[name], _PART.match) == 1
             if hourly and rest[name].nunique() in (24, 25, 48, 50, 96, 100):
                 raise SeriesError(
@@ -98,10 +99,10 @@ def _refuse_merge(cells: pd.DataFrame, key: list[str], index: pd.Index, settings
     autumn = times.month.isin([4, 10, 11]) & (times.day_of_week == 6) & times.hour.isin([1, 2, 3])
     if not (again := slot.duplicated(keep=False) & ~autumn).any():  # Local clocks repeat an hour.
         return
-    rows, slot = cells.drop(columns=key)[again.to_numpy()], slot[again].to_numpy()
+    rows, slot = cells.drop(columns=key)[again.to_numpy()], slot[again]
     (text, numeric), often = _kinds(cells.drop(columns=key)), len(rows) >= len(cells) / 2
-    counts = rows.groupby(slot).nunique()
-    most = 2 * pd.Series(slot).value_counts().max() * (often or len(rows) >= 20)
+    counts = rows.groupby(slot.to_numpy()).nunique()
+    most = 2 * slot.value_counts().max() * (often or len(rows) >= 20)
     few = [x for x in numeric if cells[x].nunique() <= most or KEY.search(words(x))]
     for name in few + [FILE] * (often and FILE in cells) + text * (not settings.repeated):
         differ = counts[numeric].max(axis=1) > 1

@@ -72,7 +72,7 @@ def stack_periods(
         ("quarter", quarters, [range(1, 5)]),
         ("month", months, [range(1, 13)]),
     ):
-        if sorted(parts.values()) not in map(list, whole):
+        if not any(sorted(parts.values()) == [*numbers] for numbers in whole):
             continue
         others = cells.drop(columns=list(parts))
         dates = [x for x in others.columns if x != FILE and share(others[x], is_date) >= 0.5]

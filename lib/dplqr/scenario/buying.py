@@ -16,7 +16,8 @@ from ..controllers.battery import Battery
 from ..forecasting.frames import plain, regular
 from ..lqr import LQR
 from ..messages import Release, Request
-from ..output.files import forecast_csv, refuse_overwriting, write_files
+from ..output.atomic import write_files
+from ..output.files import forecast_csv, refuse_overwriting
 from ..source import names_of
 from .inputs import read_files, system_of
 from .settings import load_scenario

@@ -67,6 +67,14 @@ def open_study(scenario: Scenario, frames: list[Any] | None = None) -> Study:
     )
 
 
+def note_used(files: list[dict[str, Any]], scenario: Scenario, study: Study) -> None:
+    """Keep, in what `read_files` said of each vendor's file, only the columns that are used."""
+    pairs = zip(study.samples.used, scenario.vendors, strict=True)
+    used = [columns for columns, vendor in pairs if vendor.file]
+    for file, columns in zip(files[1:], used, strict=True):
+        file["series"] = columns or file["series"]
+
+
 def read_file(
     reader: Any, file: Path | None, options: dict[str, Any], utc: bool
 ) -> tuple[pd.DataFrame, Any]:

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._progress import step
 from ..buyer.storage import buyer_bytes
-from ..output.files import csv_bytes, forecast_csv, refuse_overwriting, write_files
+from ..output.atomic import write_files
+from ..output.files import csv_bytes, forecast_csv, refuse_overwriting
 from ..output.plan_file import plan_bytes
 from ..plan import Plan
 from ..study.report import Report
 from ..study.study import Study
-from .inputs import open_study, read_files
+from .inputs import note_used, open_study, read_files
 from .settings import load_scenario
 from .understood import as_text
 
@@ -23,6 +24,7 @@ def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> st
     scenario = load_scenario(path, budget)
     frames, understood = read_files(scenario)
     study = open_study(scenario, frames)
+    note_used(understood, scenario, study)
     frames.clear()  # a vendor's table can be large, and the study has what it needs
     report = study.run(
         scenario.budget,
@@ -48,7 +50,7 @@ def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> st
     content = {
         "files": understood,
         "budget": plan.budget,
-        "spent": plan.spent,
+        "spent": report.spent,
         "rule": scenario.rule,
         "delay": scenario.delay,
         "every": scenario.every,

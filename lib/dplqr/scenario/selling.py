@@ -8,7 +8,8 @@ import pandas as pd
 from .. import _checks as check
 from ..forecasting.frames import plain
 from ..messages import Request
-from ..output.files import refuse_overwriting, write_files
+from ..output.atomic import write_files
+from ..output.files import refuse_overwriting
 from ..promises import rounded, with_delta
 from ..reading import read_series
 from ..reading.series import series_and_roles

@@ -13,8 +13,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..output.files import write_files
-from .inputs import open_study, read_files
+from ..forecasting.names import FORECAST, words
+from ..output.atomic import write_files
+from .inputs import note_used, open_study, read_files
 from .settings import Scenario, checked_scenario
 from .understood import as_text
 
@@ -85,11 +86,15 @@ def init(arguments: Sequence[str], out: Path) -> str:
     out = out / "scenario.toml" if out.is_dir() or not out.suffix else out
     if out.exists():
         raise ValueError(f"{out} exists; remove it, or choose another name with --out")
-    (_, series), *vendors = _tables([x for x in arguments if x != "utc=true"], out.parent)
+    (name, series), *vendors = _tables([x for x in arguments if x != "utc=true"], out.parent)
+    if not vendors and (lead := re.search(r"\nlead = .*", series)):  # It holds a forecast too.
+        series = series.replace(lead[0], "")
+        shared = re.sub(r"\n(columns|value|delay|bounds|season|missing) = .*", "", series)
+        vendors = [(name, shared + lead[0])]
     draft = _Draft(out, "utc=true" in arguments, series, dict(vendors))
     try:
         frames, files = _read(draft)
-        text = _fitting(draft, frames)
+        text = _fitting(draft, frames, files)
     except ValueError as error:
         hint = "; here a setting goes after its file, as name=value" * (" set " in str(error))
         raise ValueError(f"{error}{hint}") from error
@@ -118,24 +123,25 @@ def _read(draft: _Draft) -> tuple[list[Any], list[dict[str, Any]]]:
         raise
     pairs = zip(scenario.vendors, frames[1:], strict=True)
     sold = {name for vendor, table in pairs if vendor.file == scenario.file for name in table}
-    own = [name for name in frames[0] if name not in sold]
+    named = [name for name in frames[0] if FORECAST.search(words(name))]
+    own = [name for name in frames[0] if name not in (named or sold)]
     if sold and own and "columns" not in scenario.options:
         draft.series += f"\ncolumns = [{', '.join(map(_toml, own))}]"
         return _read(draft)
     return frames, files
 
 
-def _fitting(draft: _Draft, frames: list[Any]) -> str:
+def _fitting(draft: _Draft, frames: list[Any], files: list[dict[str, Any]]) -> str:
     """The text with the longest horizon, and the first split, for which a study opens."""
     for horizon, split in product((4, 3, 2, 1), _splits(frames)):
-        with warnings.catch_warnings(record=True) as notes:
-            try:
-                open_study(draft.scenario(text := draft.text(horizon, *split)), frames)
-            except ValueError as error:
-                failure = error
-                continue
-        for note in notes:
-            warnings.warn(note.message, stacklevel=1)
+        try:
+            scenario = draft.scenario(text := draft.text(horizon, *split))
+            with warnings.catch_warnings(action="ignore"):
+                open_study(scenario, frames)
+        except ValueError as error:
+            failure = error
+            continue
+        note_used(files, scenario, open_study(scenario, frames))  # again, for its notes
         return text
     raise failure
 

@@ -130,11 +130,15 @@ def budget_range(fusion: Fusion, sources: Sequence[Source]) -> Array:
     The least is 0, unless the rule has no prior and every source must be paid before it sends.
     """
     sources = checked_sources(fusion, sources)
-    curves, least = Curves(sources, len(fusion.psi)), 0.0
-    most = min(curves.saturating_budget(), MAX_BUDGET)
+    most = min(Curves(sources, len(fusion.psi)).saturating_budget(), MAX_BUDGET)
+    return np.array([entry_price(fusion, sources), most])
+
+
+def entry_price(fusion: Fusion, sources: Sequence[Source]) -> float:
+    """The first of those two, which needs no curve to be tried at a large payment."""
     if fusion.equal_weights().ndim == 2 and not any(source.epsilon(0) for source in sources):
-        least = min(source.terms.cheapest for source in sources)
-    return np.array([least, most])
+        return min(source.terms.cheapest for source in sources)
+    return 0.0
 
 
 def _as_spent(plan: Plan) -> Plan:

@@ -24,16 +24,18 @@ GIVEN_AWAY = 0.25
 FEW = 10
 
 
-def without_strays(frame: pd.DataFrame, known: int) -> pd.DataFrame:
-    """Report stray values. Wild ones in the first ``known`` steps, which set the bounds, go."""
+def without_strays(frame: pd.DataFrame, known: int) -> tuple[pd.DataFrame, list[str]]:
+    """Drop wild values from the first ``known`` steps, which set the bounds; name those kept."""
+    kept = []
     for name in frame.columns:
         if 0 < len(strays := _strays(frame[name].iloc[:known], WILD)) <= MAX_STRAYS:
             frame = frame.copy()
             frame.loc[strays.index, name] = np.nan
-            _warn_strays(strays, "it would set the bounds, so it is a gap; set bounds to keep it")
+            gap = "it would set the bounds, so it is a gap; set bounds to keep it"
+            warnings.warn(_note(strays, gap), stacklevel=2)
         if len(strays := _strays(frame[name], STRAY)):
-            _warn_strays(strays, "it is kept; if it is a mistake, blank it or list it in na_values")
-    return frame
+            kept += [_note(strays, "it is kept; if it is wrong, blank it or list it in na_values")]
+    return frame, kept
 
 
 def _strays(series: pd.Series, times: float) -> pd.Series:
@@ -47,12 +49,11 @@ def _strays(series: pd.Series, times: float) -> pd.Series:
     return series[(series < low) | (series > high)]
 
 
-def _warn_strays(strays: pd.Series, outcome: str) -> None:
+def _note(strays: pd.Series, outcome: str) -> str:
     more = f" (and {len(strays) - 1:,} more like it)" * (len(strays) > 1)
-    warnings.warn(
+    return (
         f"the series {strays.name!r} has {strays.iloc[0]:g} at {strays.index[0]}{more}, far from "
-        f"all its other values; {outcome}",
-        stacklevel=3,
+        f"all its other values; {outcome}"
     )
 
 
@@ -90,25 +91,42 @@ def too_good(series: Array, steps: Origins, kinds: Origins, said: Array) -> tupl
     return None
 
 
-def shifted(truth: Array, forecasts: Array) -> tuple[int, int, int] | None:
-    """The step, series and shift (1 or -1) at which a neighbouring forecast fits clearly better.
+def shifted(truth: Array, said: Array, sizes: Origins, cycle: int) -> int:
+    """The steps by which a later forecast, or if negative an earlier one, fits clearly better.
 
-    ``truth`` is (N, T, p), and ``forecasts`` is (N, T + 2, p), from the step before each window.
-    Shifting the forecast and not the truth clears one that merely lags, as persistence does.
+    Both arrays hold N windows, with the largest of the ``sizes`` in steps on either side. A vendor
+    that merely lags is cleared by shifting its forecasts and not the truth. Only where it gave none
+    that far ahead is the truth shifted. It is also cleared if it does as well as a copy of the
+    value a whole number of ``cycle`` steps ago, or of the last value that it knew.
     """
-    (N, T, p), best, found = truth.shape, SHIFTED, None
-    for shift in (1, -1):
-        pair = np.array([forecasts[:, 1 + k : 1 + k + T] - truth for k in (0, shift)])
-        errors = [pd.DataFrame(x.reshape(N, -1)) for x in pair + 0 * pair[::-1]]  # gaps alike
-        own, other = ((x - x.median()) ** 2 for x in errors)
-        most = np.maximum(own.quantile(0.98), other.quantile(0.98))  # one bad value hides nothing
-        own, other = own.clip(upper=most, axis=1), other.clip(upper=most, axis=1)
-        gain, ratio = own - other, other.mean() / own.mean()
-        sure = (gain.mean() > SURE * gain.sem()) | (ratio < 0.1)
-        if (ratio := ratio.where(sure & (gain.count() >= FEW), 1)).min() < best:
-            step, column = divmod(int(ratio.argmin()), p)
-            best, found = ratio.min(), (step, column, shift)
-    return found
+    K, T = sizes[-1], truth.shape[1] - 2 * sizes[-1]
+
+    def at(values: Array, shift: int) -> Array:
+        return values[:, K + shift : K + shift + T]
+
+    found, own = [], at(said, 0) - at(truth, 0)
+    given = {k for k in (*sizes, *-sizes) if np.isfinite(at(said, k) + own).mean() > 0.25}
+    for k in (*sizes, *-sizes):
+        other = at(said, k) - at(truth, 0) if k in given else at(said, 0) - at(truth, -k)
+        found.append((*_ratio(other, own), k))
+    ratio, sure, k = min(found)
+    if ratio >= SHIFTED or not sure:
+        return 0
+    copied, _ = _ratio(own, at(truth, -k) - at(truth, 0))
+    lags = k > 0 and k not in given and (k - 1 in given or k <= T) and copied * SHIFTED < 1
+    return 0 if lags or (k > 0 and k % cycle == 0 and copied < 1.001) else int(k)
+
+
+def _ratio(errors: Array, others: Array) -> tuple[float, bool]:
+    """How one set of (N, T) errors compares in its squares, and whether it is surely smaller."""
+    pair = np.array([errors, others])[:, both := np.isfinite(errors + others)]
+    if len(windows := np.unique(rows := both.nonzero()[0])) < FEW:
+        return 1.0, False
+    squares = (pair - np.median(pair, axis=1, keepdims=True)) ** 2
+    squares = np.minimum(squares, np.quantile(squares, 0.98, axis=1).max())  # one bad value
+    ratio = squares[0].mean() / squares[1].mean() if squares[1].any() else np.inf
+    gains = np.bincount(rows, squares[1] - squares[0])[windows]
+    return ratio, ratio < 0.1 or gains.mean() > SURE * gains.std() / len(gains) ** 0.5
 
 
 def given_away(truth: Array, before: Array, later: Array) -> int | None:

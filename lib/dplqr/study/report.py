@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..buyer.buyer import Buyer
-from ..curves import Prices
+from ..curves import Logistic, Prices
 from ..fusion.base import Fusion
 from ..plan import Plan, as_text, printable
 from ..promises import datasets, rounded
@@ -40,7 +40,8 @@ class Report:
             ``realised_regret``, and the ``low`` and ``high`` ends of a 95% interval.
         verdict: the ``gain`` over the ``best_free`` row, with its ``low`` and ``high`` ends; the
             ``sure_gain`` that the intervals leave over both that row and the free forecast; the
-            ``cost`` of the payments; and whether paying is ``worthwhile``.
+            ``cost`` of the payments; whether paying is ``worthwhile``; and the ``doubts`` about
+            the data that could reverse that.
         best: with a price, the plan with the least expected regret plus cost; else None.
         sample: ``"exact"`` or ``"private"``.
         exposed: the number of windows whose forecasts were seen without noise.
@@ -131,9 +132,10 @@ class Report:
                 "",
                 f"Savings are over the best free option ({rival}); ε is for one release.",
                 *(textwrap.fill(line, 80) for line in [*self._orders(), *lines]),
+                *self._doubts(),
             ]
         parts.append(f"{when} the test, its expected regret was {short(plan.expected_regret)}.")
-        if not any(source.curve for source in plan.sources):  # which may rise in jumps
+        if all(isinstance(x.terms, Logistic) for x in plan.sources):  # others may rise in jumps
             parts.append(f"Further budget lowers that by {small(plan.marginal_value)} per unit.")
         if self.best is not None:
             parts.append(
@@ -150,6 +152,7 @@ class Report:
             f"The gain over the best free option ({rival}) is {gain} ({low} to {high}).",
             *(textwrap.fill(line, 80) for line in self._orders()),
             self._sentence(),
+            *self._doubts(),
         ]
 
     @property
@@ -204,6 +207,11 @@ class Report:
                 orders.append(f"{tier} from {name}")
         start = "Buy" if self.verdict["worthwhile"] else "The best choice for this budget is"
         return [f"{start} {'; '.join(orders)}."] if orders and plan.epsilons.any() else []
+
+    def _doubts(self) -> list[str]:
+        doubts = self.verdict.get("doubts", [])
+        lines = [textwrap.fill(x, 80, initial_indent="- ", subsequent_indent="  ") for x in doubts]
+        return ["This verdict may be false, as the data is in doubt:", *lines] if lines else []
 
     def _sentence(self) -> str:
         budget, sure, cost = self._spent, self.verdict["sure_gain"], self.verdict["cost"]

@@ -25,11 +25,12 @@ from ..forecasting.steps import seasons
 from ..forecasting.windows import futures, rolling_seasonal_mean, seasonal_mean
 from ..mechanisms.past import Past
 from ..source import Source
+from . import doubts
 from .events import Counts, Events
 from .guards import without_strays
 from .split import MIN_WINDOWS, Splitter, boundaries
 from .trial import Part
-from .vendors import doubts, fitted, forecaster, reach_of, released
+from .vendors import fitted, forecaster, reach_of, released
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ class Samples:
         costs: the true costs of a battery or a purchase, or None.
         reach: for each source, its forecaster's window or None, and the most test windows that use
             one row of its table.
+        doubts: what the guards found that could reverse a verdict.
+        used: for each source with a table of forecasts, the columns that were taken from it.
     """
 
     calibration: Part
@@ -68,6 +71,8 @@ class Samples:
     covers: list[Cover]
     costs: Costs | None
     reach: list[tuple[int | None, int]]
+    doubts: list[str]
+    used: list[list[str] | None]
 
 
 def prepare(
@@ -88,7 +93,7 @@ def prepare(
     middle, split = boundaries(frame, test, calibration if exact else 1)
     if (known := split - delay) < 2:  # the steps that the controller has seen when the test starts
         raise ValueError(f"with a delay of {delay}, the {split} steps before the test are too few")
-    frame = without_strays(frame, known if bounds is None else 0)
+    frame, doubted = without_strays(frame, known if bounds is None else 0)
     scaling = scaling_of(bounds, frame.iloc[:known])
     series = scaling.apply(frame.to_numpy())
     timing = Timing(T, delay, *seasons(index, split, season))
@@ -131,12 +136,24 @@ def prepare(
     if exact:
         before, first = released("calibration", before, ready, entries, T * p, exact)
     during, second = released("test", during, ready, entries, T * p, exact)
-    for (label, maker), cover in zip(ready, covers, strict=True):
+    tested, starts = futures(series, during, T), np.concatenate([before, during])
+    for i, ((label, maker), cover) in enumerate(zip(ready, covers, strict=True)):
+        part = series[:, cover.columns]
+        found: list[str] = []
+        if not isinstance(maker, Events):
+            said = np.vstack([first[i][:, cover.entries], second[i][:, cover.entries]])
+            table = pd.DataFrame(part, index, frame.columns[cover.columns])
+            found += doubts.of_values(said, table, starts)
         if isinstance(maker, Offers):
-            for doubt in doubts(
-                maker, series[:, cover.columns], np.concatenate([before, during]), split
-            ):
-                warnings.warn(f"{label}: {doubt}", stacklevel=2)
+            found += doubts.of_table(maker, part, starts, split)
+        doubted += [f"{label}: {doubt}" for doubt in found]
+    for doubt in doubted:
+        warnings.warn(doubt, stacklevel=2)
+    if (share := np.mean(np.abs(tested - 0.5) > 0.55)) > 0.02:
+        note = f"{share:.0%} of the series in the test lies well outside the bounds"
+        warnings.warn(f"{note}, which clip forecasts; widen bounds in [series]", stacklevel=2)
+    if exact:  # as a release is
+        first, second = (np.clip(x, 0, 1, out=x) for x in (first, second))
 
     events = {i: maker for i, maker in enumerate(makers) if isinstance(maker, Events)}
     earlier = before if exact else past_origins(known, timing)
@@ -169,7 +186,7 @@ def prepare(
     ahead = pd.date_range(index[-1], periods=len(outlook) + 1, freq=index.freq, name="time")[1:]
     return Samples(
         Part(before, truth, first, priors),
-        Part(during, futures(series, during, T), second, free["free"]),
+        Part(during, tested, second, free["free"]),
         free,
         learnt,
         pd.DataFrame(scaling.undo(outlook), ahead, frame.columns),
@@ -181,4 +198,6 @@ def prepare(
         covers,
         costs,
         [reach_of(maker, during) for maker in makers],
+        doubted,
+        [maker.used if isinstance(maker, Offers) else None for maker in makers],
     )

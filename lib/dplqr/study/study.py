@@ -1,8 +1,10 @@
 """The study that the book and ``dplqr run`` both call."""
 
 import copy
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +30,7 @@ from ..fusion.rules import RULES, fit_rule
 from ..lqr import LQR
 from ..plan import Plan
 from ..solvers.allocation import MAX_BUDGET, allocate, listed_sources, sweep
-from ..solvers.budgets import best_budget, budget_range
+from ..solvers.budgets import best_budget, entry_price
 from ..solvers.codes import fit_codes
 from ..source import Source, names_of
 from ..vendor.correction import WINDOWS, corrects
@@ -36,7 +38,7 @@ from .evaluation import mean_interval, within
 from .play import CountSeller, Seller, accounts, play
 from .replay import outcomes_of, seller_of
 from .report import Report
-from .samples import prepare
+from .samples import Samples, prepare
 from .trial import RECORD, Refits, Trial, corrected
 from .vendors import with_reach
 from .verdict import verdict
@@ -131,24 +133,57 @@ class Study:
         check.choice("sample", sample, SAMPLES)
         check.instance("correct", correct, bool)
         self.sample, self._correct = sample, correct and sample == "private"
-        self.sources = _usable([source for source, _ in vendors], len(vendors), sample)
-        settings = test, calibration, delay, season, bounds, self.seed, self._every
-        self.samples = prepare(self.series, system, vendors, *settings, sample == "exact")
-        later, self.sources = self.samples.test, self._reaching(self.sources)
-        self.stamps, self._clock = self.series.index[later.origins], Clock(self.series, series)
-        self.free = {k: self._regret(x) for k, x in self.samples.free.items()}
-        self._rounds = Rounds.starting(
-            self.series.index, self.samples.own.timing, int(later.origins[0])
-        )
-        period = self._rounds.period
-        self.refits = Refits(RECORD * period, period, system.horizon + delay)
+        self._sources = _usable([source for source, _ in vendors], len(vendors), sample)
+        self._vendors, self._clock = vendors, Clock(self.series, series)
+        self._settings = test, calibration, delay, season, bounds, self.seed, self._every
         self._fitted: dict[Any, Fusion] = {}
+        try:
+            self._fits("linear")
+        except ValueError as error:  # The work waits until a rule is named that can use it.
+            warnings.warn(str(error), stacklevel=3)
+        else:
+            self.free  # noqa: B018
+
+    @cached_property
+    def samples(self) -> Samples:
+        exact = self.sample == "exact"
+        samples = prepare(self.series, self.system, self._vendors, *self._settings, exact)
+        self._vendors = []  # their tables can be large
+        return samples
+
+    @cached_property
+    def sources(self) -> tuple[Source, ...]:
+        return self._reaching(self._sources)
+
+    @cached_property
+    def stamps(self) -> pd.Index:
+        return self.series.index[self.samples.test.origins]
+
+    @cached_property
+    def free(self) -> dict[str, Array]:
+        return {name: self._regret(x) for name, x in self.samples.free.items()}
+
+    @cached_property
+    def refits(self) -> Refits:
+        period = self._rounds.period
+        return Refits(RECORD * period, period, self.samples.own.timing.lag)
+
+    @cached_property
+    def _rounds(self) -> Rounds:
+        first = int(self.samples.test.origins[0])
+        return Rounds.starting(self.series.index, self.samples.own.timing, first)
+
+    def _fits(self, rule: str) -> None:
+        """Refuse more sources than the rule can model, before any work is done."""
+        if rule != "paper" and self.sample == "exact":
+            check.jointly(len(self._sources), self.system.horizon * self.series.shape[1])
 
     def fusion(self, rule: str = "linear", budget: float | None = None) -> Fusion:
         """The ``"linear"``, ``"correlated"`` or ``"paper"`` rule, from the calibration part.
 
         Symbols and counts need the linear rule, and the ``budget`` that their codes are for.
         """
+        self._fits(rule)
         return self._fusion(rule, self.sources, budget)
 
     @task()
@@ -172,6 +207,7 @@ class Study:
             sources: other privacy curves, or symbols in place of Laplace noise, for the same data.
             seed: for other noise draws in the test than the study's.
         """
+        self._fits(rule)
         sources = self.sources if sources is None else self._checked(sources)
         budgets = check.nonnegative("budgets", budgets, ("count",))
         seed = self.seed if seed is None else check.seed(seed)
@@ -222,6 +258,7 @@ class Study:
         """
         budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
         price = None if price is None else check.number("price", price, above=0)
+        self._fits(rule)
         if price and self.samples.costs:
             raise ValueError("price is for an LQR; a battery has a slope, a purchase its own price")
         sources, seed, search = self.sources, self.seed, (gap, time_limit)
@@ -245,7 +282,7 @@ class Study:
             )
             ours, others = self._exact(fusion, first, seed), self._papers(budget, time_limit)
             unpaid = None
-            if not budget_range(nothing, sources)[0]:
+            if not entry_price(nothing, sources):
                 unpaid = self._exact(nothing, allocate(nothing, sources, 0), seed).trial
         best = best_budget(*problem, price, time_limit=time_limit) if price else None
         if best and ours.learner and self.sample == "private":
@@ -290,7 +327,8 @@ class Study:
             rule=rule,
             stamps=self.stamps,
             rows=rows,
-            verdict=verdict(regrets, self.interval, spent, price),
+            verdict=verdict(regrets, self.interval, spent, price)
+            | {"doubts": [*self.samples.doubts]},
             best=best,
             sample=self.sample,
             exposed=len(self.samples.calibration.origins)

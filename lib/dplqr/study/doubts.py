@@ -1,0 +1,125 @@
+"""Signs that a vendor's forecasts are not what they seem. Each can reverse a verdict."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array
+from ..forecasting.offers import Offers
+from ..forecasting.steps import DAY
+from ..forecasting.windows import Origins, futures, pasts
+from .guards import FEW, SURE, given_away, shifted, too_good
+
+#: About how many of a vendor's numbers the guards look at.
+NUMBERS = 100_000
+#: Shifts of up to this many steps are tried, and those by quarter hours up to a day and a bit.
+STEPS, HOURS = 31, 26
+#: A vendor has failed if its latest squared errors are this many times its usual ones.
+FAILED = 25
+
+
+def of_values(forecasts: Array, series: pd.DataFrame, origins: Origins) -> Iterator[str]:
+    """Given the scaled series, and (N, d) forecasts of its windows at these origins."""
+    if (has := np.isfinite(forecasts).all(axis=1)).sum() < FEW:
+        return
+    forecasts = forecasts[has].reshape(has.sum(), -1, series.shape[1])
+    truth = futures(series.to_numpy(), origins[has], forecasts.shape[1]).reshape(forecasts.shape)
+    starts, names = series.index[origins[has]], series.columns
+    latest = max(np.sum(starts > starts[-1] - DAY), 3)
+    for name, said, real in zip(names, forecasts.T, truth.T, strict=True):
+        errors = np.clip(said - real, -1e50, 1e50)
+        squares = np.mean(errors**2, axis=0)
+        # Noise alone takes forecasts past a bound at which the series often stands.
+        outside = np.mean((np.abs(said - 0.5) > 0.55) & (np.abs(real - 0.5) <= 0.55))
+        biased = abs(errors.mean()) > max(0.1, SURE / len(starts) ** 0.5) * squares.mean() ** 0.5
+        slope = np.mean(errors * (real - real.mean())) / (real.var() or np.inf)
+        if squares[-latest:].mean() > max(FAILED * np.median(squares), real.var(), 1e-6):
+            yield (
+                f"its latest forecasts of {name!r}, in the windows from {starts[-latest]}, are far "
+                "worse than its usual ones, so it may have failed; a saved plan does not notice "
+                "that, so check its file before you pay"
+            )
+        elif outside > 0.02 and (biased or slope > 1):
+            yield (
+                f"{outside:.0%} of its forecasts of {name!r} lie well outside the bounds and are "
+                "clipped; check its units, or widen bounds in [series]"
+            )
+        elif 1e-9 < np.std(errors + real) / (real.std() or np.inf) < 0.02 and _follows(said, real):
+            yield f"its forecasts follow {name!r}, but are far smaller; check its units"
+
+
+def of_table(offers: Offers, series: Array, origins: Origins, split: int) -> Iterator[str]:
+    """Given the scaled series, its windows and the step at which the test starts."""
+    if offers.midnight:
+        yield (
+            "its issue dates are read as midnight, which lets the future leak if the forecasts "
+            "came later; set issued_at to their time, or to '24:00'"
+        )
+    issued, target = (pd.DatetimeIndex(offers.rows[key]) for key in ("issued", "target"))
+    steps, (T, p) = offers.stamps.get_indexer(target), (offers.horizon, series.shape[1])
+    inside = (target >= offers.stamps[origins[0]]) & (target <= offers.stamps[-1])
+    if len(between := target[inside & (steps < 0)]) > inside.sum() / 4:
+        yield (
+            f"it has targets between the series' stamps, such as {between[0]}, which are not "
+            "used; to merge them, set step as for the series"
+        )
+    step = np.diff(offers.stamps).mean()
+    leads = ((target - issued).to_numpy() / step + 0.1).astype(int)
+    rows = np.flatnonzero(inside & (steps >= 0) & (issued <= target))
+    rows = _some(rows[np.argsort(leads[rows], kind="stable")], NUMBERS // p)
+    said = offers.values[offers.rows["row"].to_numpy()[rows]]
+    if leak := too_good(series, steps[rows], 2 * leads[rows] + (steps[rows] >= split), said):
+        yield (
+            f"its forecasts of {offers.names[leak[1]]!r} at a lead of {leads[rows[leak[0]]]} "
+            "steps match the series too well; if they are actuals, set columns or value to the "
+            "forecasts, and if they saw their target, set cutoff or issued_at"
+        )
+        return
+    origins = origins[(origins > 2) & (origins + max(T, 2) < len(series))]
+    # With no lead of 0, a window's first forecast is older than the others, and so worse.
+    early = int(leads[rows].min() == 1)
+    if shift := _shift(offers, series, origins, DAY / step, early):
+        yield (
+            f"{offers.names[shift[0]]!r} is fitted clearly better by its forecast for "
+            + ("one step" if abs(shift[1]) == 1 else f"{abs(shift[1])} steps")
+            + f" {'later' if shift[1] > 0 else 'earlier'}, so its stamps may be shifted; check "
+            "hour_ending and timezone for both files, and which column holds its targets"
+        )
+    elif len(some := _some(origins[offers.stamps[origins].isin(issued)], 2000)):
+        old, new = (offers.known(some - k, np.arange(k, k + 3)).reshape(-1, 3, p) for k in (1, 0))
+        before = np.concatenate([pasts(series, some, 3), old, new[:, :1]], axis=1)
+        if (column := given_away(series[some], before, new[:, 1:])) is not None:
+            yield (
+                f"its forecasts give away the value of {offers.names[column]!r} at their issue "
+                "time; set cutoff if that is the last stamp seen"
+            )
+
+
+def _shift(
+    offers: Offers, series: Array, origins: Origins, day: float, early: int
+) -> tuple[int, int] | None:
+    """The first series that a shifted forecast fits clearly better, and the shift in steps."""
+    (L, p), T = series.shape, offers.horizon
+    quarters = np.arange(1, 4 * HOURS + 1) * day / 96
+    sizes = np.unique([*range(1, STEPS + 1), *quarters[quarters % 1 == 0].astype(int)])
+    sizes = sizes[sizes <= max(min(L // 8, 2000), 1)]
+    some = _some(origins, max(NUMBERS // 10 // (T * p), 100))
+    steps = np.arange(-sizes[-1], T + sizes[-1])
+    said = offers.known(some - early, steps + early).reshape(len(some), -1, p)
+    at = some[:, None] + steps
+    real = np.where(((at >= 0) & (at < L))[..., None], series[at % L], np.nan)
+    days = round(day) if day > 1.5 else 7 if day > 0.5 else round(365.25 * day)
+    for column in range(p):
+        if shift := shifted(real[..., column], said[..., column], sizes, max(days, 1)):
+            return column, shift
+    return None
+
+
+def _follows(said: Array, real: Array) -> bool:
+    return bool(np.corrcoef(said.ravel(), real.ravel())[0, 1] > 0.7)
+
+
+def _some(items: Origins, most: int) -> Origins:
+    """At most that many, in their order, and at random so as not to fall in step with a season."""
+    return items[np.sort(np.random.default_rng(0).permutation(len(items))[:most])]
