@@ -34,7 +34,7 @@ LEVEL = 16
 #: No move is longer than this many times the largest recent surprise.
 CAP = 1.0
 #: Errors of this many times the free forecast's regret, in windows under way, are a failure.
-FAILURE = 4.0
+FAILURE = 2.0
 #: A source is not asked if a share of its ε is less than this.
 LEAST = 1e-6
 

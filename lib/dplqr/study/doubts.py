@@ -8,8 +8,8 @@ import pandas as pd
 from .._checks import Array
 from ..forecasting.offers import Offers
 from ..forecasting.steps import DAY
-from ..forecasting.windows import Origins, futures, pasts
-from .guards import FEW, SURE, given_away, shifted, too_good
+from ..forecasting.windows import Origins, pasts
+from .guards import SURE, given_away, shifted, too_good
 
 #: About how many of a vendor's numbers the guards look at.
 NUMBERS = 100_000
@@ -19,34 +19,36 @@ STEPS, HOURS = 31, 26
 FAILED = 25
 
 
-def of_values(forecasts: Array, series: pd.DataFrame, origins: Origins) -> Iterator[str]:
-    """Given the scaled series, and (N, d) forecasts of its windows at these origins."""
-    if (has := np.isfinite(forecasts).all(axis=1)).sum() < FEW:
-        return
-    forecasts = forecasts[has].reshape(has.sum(), -1, series.shape[1])
-    truth = futures(series.to_numpy(), origins[has], forecasts.shape[1]).reshape(forecasts.shape)
-    starts, names = series.index[origins[has]], series.columns
-    latest = max(np.sum(starts > starts[-1] - DAY), 3)
-    for name, said, real in zip(names, forecasts.T, truth.T, strict=True):
-        errors = np.clip(said - real, -1e50, 1e50)
-        squares = np.mean(errors**2, axis=0)
-        # Noise alone takes forecasts past a bound at which the series often stands.
-        outside = np.mean((np.abs(said - 0.5) > 0.55) & (np.abs(real - 0.5) <= 0.55))
-        biased = abs(errors.mean()) > max(0.1, SURE / len(starts) ** 0.5) * squares.mean() ** 0.5
-        slope = np.mean(errors * (real - real.mean())) / (real.var() or np.inf)
-        if squares[-latest:].mean() > max(FAILED * np.median(squares), real.var(), 1e-6):
-            yield (
-                f"its latest forecasts of {name!r}, in the windows from {starts[-latest]}, are far "
-                "worse than its usual ones, so it may have failed; a saved plan does not notice "
-                "that, so check its file before you pay"
-            )
-        elif outside > 0.02 and (biased or slope > 1):
-            yield (
-                f"{outside:.0%} of its forecasts of {name!r} lie well outside the bounds and are "
-                "clipped; check its units, or widen bounds in [series]"
-            )
-        elif 1e-9 < np.std(errors + real) / (real.std() or np.inf) < 0.02 and _follows(said, real):
-            yield f"its forecasts follow {name!r}, but are far smaller; check its units"
+def of_scale(name: str, forecasts: Array, truth: Array, p: int) -> Iterator[str]:
+    """Given (N, d) scaled forecasts of p series in the part of that name, and their truth."""
+    has = np.isfinite(forecasts).all(axis=1)
+    said, real = (np.clip(x[has], -1e50, 1e50).reshape(-1, p) for x in (forecasts, truth))
+    errors, spread = said - real, np.where(real.std(axis=0) > 0, real.std(axis=0), np.inf)
+    slope = np.mean(said * (real - real.mean(axis=0)), axis=0) / spread**2
+    least = max(0.1, SURE / has.sum() ** 0.5)
+    biased = np.mean(errors, axis=0) ** 2 > least**2 * np.mean(errors**2, axis=0)
+    # Noise alone takes forecasts past a bound at which the series often stands.
+    outside, beyond = (np.mean(np.abs(x - 0.5) > 0.55, axis=0) for x in (said, real))
+    if (share := np.mean(outside * (biased | (slope > 2) | (beyond > 0.02)))) > 0.02:
+        yield (
+            f"{share:.0%} of its {name} forecasts lie well outside the bounds and are clipped; "
+            "check its units, or widen bounds in [series]"
+        )
+    elif ((slope < 0.02) & (slope > 0.7 * said.std(axis=0) / spread + 1e-9)).any():
+        yield f"its {name} forecasts follow the series, but are far smaller; check its units"
+
+
+def of_the_end(forecasts: Array, truth: Array, starts: pd.Index, p: int) -> Iterator[str]:
+    """Given (N, d) scaled forecasts of p series, their truth and the windows' first stamps."""
+    has = np.flatnonzero(np.isfinite(forecasts).all(axis=1))
+    squares, starts = np.clip(forecasts - truth, -1e50, 1e50)[has] ** 2, starts[has]
+    latest = min(max(np.sum(starts > starts[-1] - DAY), 3), len(starts))
+    usual = np.maximum(FAILED * np.quantile(squares, 0.75, axis=0), truth.var(axis=0) + 1e-6)
+    if np.mean(squares[-latest:].mean(axis=0) > usual) >= 0.25 / p:
+        yield (
+            f"in the windows from {starts[-latest]} on, its forecasts are far worse than usual, so "
+            "it may have failed; a saved plan would not notice, so check its file before you pay"
+        )
 
 
 def of_table(offers: Offers, series: Array, origins: Origins, split: int) -> Iterator[str]:
@@ -80,26 +82,27 @@ def of_table(offers: Offers, series: Array, origins: Origins, split: int) -> Ite
     # With no lead of 0, a window's first forecast is older than the others, and so worse.
     early = int(leads[rows].min() == 1)
     if shift := _shift(offers, series, origins, DAY / step, early):
+        column, first, k = shift
         yield (
-            f"{offers.names[shift[0]]!r} is fitted clearly better by its forecast for "
-            + ("one step" if abs(shift[1]) == 1 else f"{abs(shift[1])} steps")
-            + f" {'later' if shift[1] > 0 else 'earlier'}, so its stamps may be shifted; check "
-            "hour_ending and timezone for both files, and which column holds its targets"
+            f"step {first + 1} of a window of {offers.names[column]!r} is fitted clearly better by "
+            f"its forecast for {'one step' if abs(k) == 1 else f'{abs(k)} steps'} "
+            f"{'later' if k > 0 else 'earlier'}, so its stamps may be shifted; check hour_ending "
+            "and timezone for both files, and set cutoff if its issue time is the last stamp seen"
         )
     elif len(some := _some(origins[offers.stamps[origins].isin(issued)], 2000)):
         old, new = (offers.known(some - k, np.arange(k, k + 3)).reshape(-1, 3, p) for k in (1, 0))
         before = np.concatenate([pasts(series, some, 3), old, new[:, :1]], axis=1)
-        if (column := given_away(series[some], before, new[:, 1:])) is not None:
+        if (given := given_away(series[some], before, new[:, 1:])) is not None:
             yield (
-                f"its forecasts give away the value of {offers.names[column]!r} at their issue "
+                f"its forecasts give away the value of {offers.names[given]!r} at their issue "
                 "time; set cutoff if that is the last stamp seen"
             )
 
 
 def _shift(
     offers: Offers, series: Array, origins: Origins, day: float, early: int
-) -> tuple[int, int] | None:
-    """The first series that a shifted forecast fits clearly better, and the shift in steps."""
+) -> tuple[int, int, int] | None:
+    """The first series that a shifted forecast fits clearly better, and what `shifted` found."""
     (L, p), T = series.shape, offers.horizon
     quarters = np.arange(1, 4 * HOURS + 1) * day / 96
     sizes = np.unique([*range(1, STEPS + 1), *quarters[quarters % 1 == 0].astype(int)])
@@ -112,12 +115,8 @@ def _shift(
     days = round(day) if day > 1.5 else 7 if day > 0.5 else round(365.25 * day)
     for column in range(p):
         if shift := shifted(real[..., column], said[..., column], sizes, max(days, 1)):
-            return column, shift
+            return column, *shift
     return None
-
-
-def _follows(said: Array, real: Array) -> bool:
-    return bool(np.corrcoef(said.ravel(), real.ravel())[0, 1] > 0.7)
 
 
 def _some(items: Origins, most: int) -> Origins:

@@ -91,30 +91,33 @@ def too_good(series: Array, steps: Origins, kinds: Origins, said: Array) -> tupl
     return None
 
 
-def shifted(truth: Array, said: Array, sizes: Origins, cycle: int) -> int:
-    """The steps by which a later forecast, or if negative an earlier one, fits clearly better.
+def shifted(truth: Array, said: Array, sizes: Origins, cycle: int) -> tuple[int, int] | None:
+    """The step of a window that a later forecast fits clearly better, and the shift, if any does.
 
-    Both arrays hold N windows, with the largest of the ``sizes`` in steps on either side. A vendor
-    that merely lags is cleared by shifting its forecasts and not the truth. Only where it gave none
-    that far ahead is the truth shifted. It is also cleared if it does as well as a copy of the
-    value a whole number of ``cycle`` steps ago, or of the last value that it knew.
+    An earlier forecast has a negative shift. Both arrays hold N windows, with the largest of the
+    ``sizes`` in steps on either side. Shifting the forecasts and not the truth clears a vendor that
+    merely lags. The truth is shifted only where it gave none that far ahead, or would have known
+    more. It is then cleared if it does as well as a copy of the last value that it knew. So it is
+    if it copies the value a whole number of ``cycle`` steps ago.
     """
     K, T = sizes[-1], truth.shape[1] - 2 * sizes[-1]
 
     def at(values: Array, shift: int) -> Array:
         return values[:, K + shift : K + shift + T]
 
-    found, own = [], at(said, 0) - at(truth, 0)
-    given = {k for k in (*sizes, *-sizes) if np.isfinite(at(said, k) + own).mean() > 0.25}
-    for k in (*sizes, *-sizes):
-        other = at(said, k) - at(truth, 0) if k in given else at(said, 0) - at(truth, -k)
-        found.append((*_ratio(other, own), k))
-    ratio, sure, k = min(found)
+    def errors(k: int) -> Array:
+        return at(said, k) - at(truth, 0) if k in given else at(said, 0) - at(truth, -k)
+
+    own = at(said, 0) - at(truth, 0)
+    given = {k for k in (0, -1, *sizes) if np.isfinite(at(said, k) + own).mean() > 0.25}
+    ratio, sure, k = min((*_ratio(errors(k), own), int(k)) for k in (*sizes, *-sizes))
     if ratio >= SHIFTED or not sure:
-        return 0
+        return None
     copied, _ = _ratio(own, at(truth, -k) - at(truth, 0))
     lags = k > 0 and k not in given and (k - 1 in given or k <= T) and copied * SHIFTED < 1
-    return 0 if lags or (k > 0 and k % cycle == 0 and copied < 1.001) else int(k)
+    if lags or (k > 0 and k % cycle == 0 and copied < 1.001):
+        return None
+    return int(np.argmin([_ratio(errors(k)[:, [j]], own[:, [j]])[0] for j in range(T)])), k
 
 
 def _ratio(errors: Array, others: Array) -> tuple[float, bool]:

@@ -40,8 +40,8 @@ class Report:
             ``realised_regret``, and the ``low`` and ``high`` ends of a 95% interval.
         verdict: the ``gain`` over the ``best_free`` row, with its ``low`` and ``high`` ends; the
             ``sure_gain`` that the intervals leave over both that row and the free forecast; the
-            ``cost`` of the payments; whether paying is ``worthwhile``; and the ``doubts`` about
-            the data that could reverse that.
+            ``cost`` of the payments; whether paying is ``worthwhile``; and, if there are any,
+            the ``doubts`` about the data that could reverse that.
         best: with a price, the plan with the least expected regret plus cost; else None.
         sample: ``"exact"`` or ``"private"``.
         exposed: the number of windows whose forecasts were seen without noise.

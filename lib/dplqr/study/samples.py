@@ -136,22 +136,23 @@ def prepare(
     if exact:
         before, first = released("calibration", before, ready, entries, T * p, exact)
     during, second = released("test", during, ready, entries, T * p, exact)
-    tested, starts = futures(series, during, T), np.concatenate([before, during])
+    tested, failed = futures(series, during, T), []
     for i, ((label, maker), cover) in enumerate(zip(ready, covers, strict=True)):
         part = series[:, cover.columns]
         found: list[str] = []
         if not isinstance(maker, Events):
-            said = np.vstack([first[i][:, cover.entries], second[i][:, cover.entries]])
-            table = pd.DataFrame(part, index, frame.columns[cover.columns])
-            found += doubts.of_values(said, table, starts)
+            said, real = second[i][:, cover.entries], tested[:, cover.entries]
+            ending = doubts.of_the_end(said, real, index[during], part.shape[1])
+            failed += [f"{label}: {doubt}" for doubt in ending]
+            if exact:
+                sample = first[i][:, cover.entries], futures(part, before, T)
+                found += doubts.of_scale("calibration", *sample, part.shape[1])
+            found += doubts.of_scale("test", said, real, part.shape[1])
         if isinstance(maker, Offers):
-            found += doubts.of_table(maker, part, starts, split)
+            found += doubts.of_table(maker, part, np.concatenate([before, during]), split)
         doubted += [f"{label}: {doubt}" for doubt in found]
     for doubt in doubted:
         warnings.warn(doubt, stacklevel=2)
-    if (share := np.mean(np.abs(tested - 0.5) > 0.55)) > 0.02:
-        note = f"{share:.0%} of the series in the test lies well outside the bounds"
-        warnings.warn(f"{note}, which clip forecasts; widen bounds in [series]", stacklevel=2)
     if exact:  # as a release is
         first, second = (np.clip(x, 0, 1, out=x) for x in (first, second))
 
@@ -198,6 +199,6 @@ def prepare(
         covers,
         costs,
         [reach_of(maker, during) for maker in makers],
-        doubted,
+        doubted + failed,
         [maker.used if isinstance(maker, Offers) else None for maker in makers],
     )

@@ -327,8 +327,7 @@ class Study:
             rule=rule,
             stamps=self.stamps,
             rows=rows,
-            verdict=verdict(regrets, self.interval, spent, price)
-            | {"doubts": [*self.samples.doubts]},
+            verdict=verdict(regrets, self.interval, spent, price, self.samples.doubts),
             best=best,
             sample=self.sample,
             exposed=len(self.samples.calibration.origins)

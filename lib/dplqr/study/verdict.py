@@ -1,6 +1,6 @@
 """Whether paying is worthwhile, from the regrets of a plan and of its rivals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,11 @@ Interval = Callable[[Array], tuple[float, float, float]]
 
 
 def verdict(
-    regrets: dict[str, Array], interval: Interval, budget: float, price: float | None
+    regrets: dict[str, Array],
+    interval: Interval,
+    budget: float,
+    price: float | None,
+    doubts: Sequence[str] = (),
 ) -> dict[str, Any]:
     """The plan must beat the free forecast, and also any free row that did better than it."""
     free = [name for name in regrets if name not in ("plan", "acs", "uniform")]
@@ -38,4 +42,4 @@ def verdict(
         "high": high,
         "sure_gain": max(sure, 0.0),
         "cost": None if price is None else cost,
-    }
+    } | ({"doubts": [*doubts]} if doubts else {})
