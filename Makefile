@@ -66,7 +66,7 @@ clean:
 	rm -rf _build
 
 .venv/$(MADE_BY) .venv-book/$(MADE_BY):
-	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 is needed; name it with PYTHON=")'
+	$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("The pinned packages need Python 3.11, 3.12, 3.13 or 3.14; name one, as in PYTHON=python3.12")'
 	$(PYTHON) -m venv --clear $(@D)
 	touch $@
 

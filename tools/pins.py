@@ -8,8 +8,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PINS = ROOT / "constraints.txt"
 HEADING = "# Exact versions for `make book`, `make test` and Binder. `make pins` writes them.\n"
-#: What the README promises: the first Python 3.11, Debian 12's, and a late one.
-PYTHONS = ("3.11.0", "3.11.2", "3.11.14")
+#: What the README promises: the first Python 3.11, Debian 12's, and the later ones.
+PYTHONS = ("3.11.0", "3.11.2", "3.11.14", "3.12", "3.13", "3.14")
 PLATFORMS = ("x86_64-manylinux_2_28", "aarch64-manylinux_2_28", "aarch64-apple-darwin")
 
 

@@ -1,8 +1,10 @@
 """Argument checks and size limits. Every message names the argument and the cause."""
 
 import numbers
+import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,21 @@ def located(where: object) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{where}: {error}") from error
+
+
+def truth(name: str, value: Any) -> bool:
+    """Whatever Python takes as true or false."""
+    try:
+        return bool(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be true or false, not {value!r:.60}") from None
+
+
+def path(value: Any) -> Path:
+    """A file's name, with the home folder for a leading tilde."""
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"path must be the name of a file, not {value!r:.60}")
+    return Path(os.path.expanduser(value))
 
 
 def within(what: str, size: int, limit: int) -> None:

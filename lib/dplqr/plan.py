@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 from os import PathLike
-from os.path import expanduser
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -281,7 +279,7 @@ class Plan:
         A curve that is a function is kept as one price: the payment, and the ε that it buys. A plan
         with a mechanism of your own cannot be saved.
         """
-        write_files({Path(expanduser(path)): plan_bytes(vars(self))})
+        write_files({check.path(path): plan_bytes(vars(self))})
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Plan":

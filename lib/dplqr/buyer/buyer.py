@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from os import PathLike
-from os.path import expanduser
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -204,12 +202,12 @@ class Buyer:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write all that it knows to one file, atomically. The file holds its recent series."""
-        write_files({Path(expanduser(path)): buyer_bytes(self.parts)})
+        write_files({check.path(path): buyer_bytes(self.parts)})
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read a buyer that :meth:`save` or a command wrote."""
-        return read_buyer(Path(expanduser(path)), cls.of)
+        return read_buyer(check.path(path), cls.of)
 
     def __repr__(self) -> str:
         budget, names = self._learner.budget, names_of(self.sources)

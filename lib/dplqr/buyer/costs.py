@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import _checks as check
 from .._checks import Array
 from ..controllers.base import Controller, LoadController
 from ..forecasting.windows import Scaling
@@ -48,7 +49,7 @@ def costs_of(
                 f"controller takes {len(psi) / controller.horizon:g} series but history has {p}; "
                 "they must match"
             )
-        return psi if scaled else _for_scaled(psi, scaling), None
+        return psi if check.truth("scaled", scaled) else _for_scaled(psi, scaling), None
     if controller.parts != p:
         raise ValueError(
             f"parts is {controller.parts} but there are {p} series, {[*series.columns]}; keep only "

@@ -29,15 +29,15 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                     file.flush()
                     os.fsync(file.fileno())
         with _behind_a_twin(drafts) as moves:
-            _move(moves)
+            _move(moves, [*drafts])
 
 
-def _move(drafts: Mapping[Path, Path]) -> None:
-    """Rename the drafts. If that stops halfway, the old files come back."""
+def _move(drafts: Mapping[Path, Path], shown: list[Path]) -> None:
+    """Rename the drafts, which errors know by the names shown. A stop brings the old back."""
     olds = {path: _beside(path) for path in drafts if len(drafts) > 1 and os.path.lexists(path)}
     try:
-        for path, draft in drafts.items():
-            with _naming(path):
+        for name, (path, draft) in zip(shown, drafts.items(), strict=True):
+            with _naming(name):
                 if path in olds:
                     path.rename(olds[path])
                 draft.replace(path)

@@ -3,8 +3,6 @@
 import json
 import math
 from os import PathLike
-from os.path import expanduser
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,7 +35,7 @@ def _plain(value: Any) -> Any:
 
 def read_plan(path: str | PathLike[str]) -> dict[str, Any]:
     """The attributes in a plan file, checked."""
-    path = Path(expanduser(path))
+    path = check.path(path)
     try:
         check.within("its size in bytes", path.stat().st_size, MAX_BYTES)
         return _checked(json.loads(path.read_bytes()))

@@ -71,7 +71,8 @@ def read_forecasts(
 
 def forecasts_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """The same, and the columns that were taken for each role."""
-    with reporting(path, "target" if options.get("lead") else "issued and target") as notes:
+    timed = "issued and target" if options.get("lead") is None else "target"
+    with reporting(path, timed) as notes:
         settings = Settings(**options, missing="keep")
         cells, settings = read_table(path, settings, notes)
         cells = stack_periods(cells, settings, notes, "target ")

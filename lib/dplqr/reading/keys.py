@@ -16,6 +16,7 @@ from .roles import share
 from .settings import Settings, resolve
 from .vocabulary import KEY
 
+_FRACTION = re.compile(r"-\d|\d*[.,·](?!0$)\d")
 _PART = re.compile(r"(?i)\W*(he?|hr|hour|s?p|period|t|stunde)?\W*\d")
 
 
@@ -33,8 +34,8 @@ def split_key(
             hourly = not KEY.search(words(name)) and share(rest[name], _PART.match) == 1
             if hourly and rest[name].nunique() in (24, 25, 48, 50, 96, 100):
                 raise SeriesError(
-                    f"{first(rest[name])} may be a time of day; if so, name it after the date in "
-                    f"{'time' if index.nlevels == 1 else 'target'}, or else set key to {key}"
+                    f"{first(rest[name])} may be a time of day; set key to {key} if it marks "
+                    "series, or else list the date and it when you set time"
                 )
     if index.has_duplicates and (settings.key is None or (key and not settings.repeated)):
         _refuse_merge(cells, key, index, settings)
@@ -56,8 +57,7 @@ def _find_key(cells: pd.DataFrame, index: pd.Index, settings: Settings) -> list[
     if not (shared or settings.step):
         return []
     text, numeric = _kinds(cells)
-    whole = re.compile(r"\d+(\.0)?").fullmatch
-    ids = [x for x in numeric if KEY.search(words(x)) and share(cells[x], whole) == 1]
+    ids = [x for x in numeric if KEY.search(words(x)) and not share(cells[x], _FRACTION.match)]
     ids *= len(numeric) > 1 or bool(settings.value)  # The only column of numbers holds the values.
     varying = [name for name in text + ids if cells[name].nunique() > 1]
     stamps, _ = index.factorize()
@@ -108,13 +108,13 @@ def _refuse_merge(cells: pd.DataFrame, key: list[str], index: pd.Index, settings
         differ = counts[numeric].max(axis=1) > 1
         if [name] not in (numeric, [settings.value]) and (counts[name][differ] > 1).mean() >= 0.5:
             level = label((levels := rows[name].unique())[len(levels) // 2])
-            role = "time if it counts hours" if index.nlevels == 1 else "issued if it dates them"
+            role = "issued" if index.nlevels > 1 else "target" if settings.lead else "time"
             key = key + [x for x in text if x != name and counts[x].max() > 1]
             raise SeriesError(
                 f"stamps repeat, and {quote(name)} tells their rows apart; choose some with where, "
                 f"as in {{{quote(name)} = {quote(level)}}}, set key to "
-                f"{[*key, name]} if it marks series, name it in {role}, or set key to {key} and "
-                "repeated to 'mean' to merge the rows"
+                f"{[*key, name]} if it marks series, name it in {role} if it is a time, or "
+                f"set key to {key} and repeated to 'mean' to merge the rows"
             )
 
 

@@ -126,12 +126,13 @@ def _issues(cells: pd.DataFrame, one: Group, two: Group, settings: Settings) -> 
     several = pairs.duplicated(one, keep=False).mean() > 0.5
     neutral = not (_role(one[0]) or _named(names.START, one[0]))
     named = neutral and (_role(two[0]) == "target" or settings.target)
-    if one == two or not (several or named):
+    foretells = neutral and _named(FORECAST, one[0])
+    if one == two or not (several or named or foretells):
         return False
     stamps = parse_stamps(pairs, [one, two], [], replace(settings, hour_ending=False), [])
     early, late = (x.utc for x in stamps)
     ahead = (late - early).min() >= DAY
-    if named and (ahead or _named(FORECAST, one[0])):
+    if (named and foretells) or (ahead and (named or foretells)):
         return True
     own_day = early.is_normalized and not ahead and not late.has_duplicates
     return bool(several and (early <= late).all() and not own_day)

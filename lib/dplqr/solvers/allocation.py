@@ -174,7 +174,7 @@ def sweep(
     size = int(np.clip(1e8 / effort, 1, 64))
     plans: list[Plan] = []
     try:
-        with task(progress):
+        with task(check.truth("progress", progress)):
             for first in range(0, len(budgets), size):
                 now, share = time.monotonic(), min(size / (len(budgets) - first), 1)
                 step(f"planning for a budget of {budgets[first]:.3g}")

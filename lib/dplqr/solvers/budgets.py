@@ -47,7 +47,7 @@ def least_budget(
             and bound < 0.9999 * plan.expected_regret
         )
 
-    with task(progress):
+    with task(check.truth("progress", progress)):
         free, plan = sweep(fusion, sources, budget_range(fusion, sources), time_limit=clock.half())
         if free.expected_regret <= regret:
             return free
@@ -92,7 +92,7 @@ def best_budget(
     clock, gap = _Clock(time_limit), min(1e-6, tolerance / 10)
     plans: list[Plan] = []
     budgets = budget_range(fusion, sources)
-    with task(progress):
+    with task(check.truth("progress", progress)):
         while budgets.size and not (plans and clock.late()):
             plans += sweep(fusion, sources, budgets, "global", gap, clock.half())
             plans.sort(key=lambda plan: plan.budget)

@@ -97,6 +97,7 @@ def replay(
     # The vendors' tables are lined up on the steps from the first that any request can name.
     frame = rows.reindex(clock.stamps(-own.back, own.back + len(rows)))
     at = origins - seen + own.back
+    correct = check.truth("correct", correct)
     outcomes = outcomes_of(truth, frame.index[at], timing.lag) if correct else None
     sellers: list[Seller] = []
     for name, source, cover, table in zip(

@@ -175,6 +175,7 @@ class Study:
 
     def _fits(self, rule: str) -> None:
         """Refuse more sources than the rule can model, before any work is done."""
+        check.choice("rule", rule, RULES)
         if rule != "paper" and self.sample == "exact":
             check.jointly(len(self._sources), self.system.horizon * self.series.shape[1])
 
@@ -211,6 +212,7 @@ class Study:
         sources = self.sources if sources is None else self._checked(sources)
         budgets = check.nonnegative("budgets", budgets, ("count",))
         seed = self.seed if seed is None else check.seed(seed)
+        refit = check.truth("refit", refit)
         if clip is not None and refit and rule == "linear":
             raise ValueError("clip needs weights that stay fixed; turn the refits off")
         if self.sample == "private" and refit and rule == "linear":
@@ -362,7 +364,6 @@ class Study:
         budget: float | None = None,
         time_limit: float | None = None,
     ) -> Fusion:
-        check.choice("rule", rule, RULES)
         if self.sample == "private":
             raise ValueError('a rule is fitted on forecasts without noise; set sample = "exact"')
         psi, (_, truth, forecasts, prior) = self.samples.past.psi, self.samples.calibration

@@ -1,0 +1,215 @@
+"""A column gets a role only on evidence, and rows that a label tells apart are never merged."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dplqr import SeriesError, read_forecasts, read_series
+from problems import ROOT
+from readers import from_text, noted
+
+FAULTS = ROOT / "tests/faults"
+HOURS = pd.date_range("2025-06-20", periods=72, freq="h", unit="us")
+VALUES = 500.5 + np.arange(72)
+HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
+MORNINGS = HOURS.normalize() - 15 * HOUR
+
+
+def table(columns):
+    return pd.DataFrame(columns).assign(load=VALUES)
+
+
+def asked(reader, source, **options):
+    with pytest.raises(SeriesError) as question:
+        noted(reader, source, **options)
+    return str(question.value)
+
+
+@pytest.mark.parametrize("gap", [HOUR, 5 * HOUR, DAY])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("Delivery Start", "Delivery End"),
+        ("Interval", "GMTIntervalEnd"),
+        ("valid_from", "valid_to"),
+        ("a", "b"),
+        ("start", "target_end_date"),
+        ("local time", "valid time"),
+        ("Lieferbeginn", "Lieferende"),
+    ],
+)
+def test_a_constant_gap_is_a_question(names, gap):
+    frame = table(dict(zip(names, (HOURS, HOURS + gap), strict=True)))
+    question = asked(read_forecasts, frame)
+    assert "lead = '1D'" in question
+    assert f"issued = {names[0]!r} and target = {names[1]!r}" in question
+    found, _ = noted(read_forecasts, frame, lead="1D")
+    assert found.index[0] == (HOURS[0] - DAY, HOURS[0])
+    found, _ = noted(read_forecasts, frame, issued=names[0], target=names[1])
+    assert found.index[0] == (HOURS[0], HOURS[0] + gap)
+
+
+def test_a_day_is_not_the_issue_time_of_its_own_hours():
+    late = HOURS + 7 * HOUR
+    frame = table({"START_GMT": late, "END_GMT": late + HOUR, "OPR_DT": HOURS.date})
+    assert "set lead" in asked(read_forecasts, frame)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Time": HOURS, "Start": HOURS, "End": HOURS + HOUR, "Publish Time": MORNINGS},
+        {"a": MORNINGS, "from": HOURS, "to": HOURS + HOUR},
+        {"b": HOURS, "a": MORNINGS},
+        {"run": MORNINGS, "Delivery Date": HOURS.date, "Interval Start": HOURS},
+        {"issued": MORNINGS, "target": HOURS, "updated": HOURS + 40 * DAY},
+    ],
+)
+def test_names_or_several_targets_are_evidence(columns):
+    found, _ = noted(read_forecasts, table(columns))
+    assert found.to_dict("list") == {"load": [*VALUES]}
+    assert [*found.index] == [*zip(MORNINGS, HOURS, strict=True)]
+
+
+@pytest.mark.parametrize(("name", "gap"), [("forecast_time", HOUR), ("date", DAY)])
+def test_a_named_target_and_an_earlier_time(name, gap):
+    found, _ = noted(read_forecasts, table({name: HOURS - gap, "target": HOURS}))
+    assert found.index[0] == (HOURS[0] - gap, HOURS[0])
+
+
+def test_two_clocks_beside_an_issue_time_are_a_question():
+    frame = table({"issued": MORNINGS, "local": HOURS, "gmt": HOURS + 5 * HOUR})
+    assert "target = 'local'" in asked(read_forecasts, frame)
+    assert noted(read_forecasts, frame, target="local")[0].index[0] == (MORNINGS[0], HOURS[0])
+
+
+def test_the_faulty_files():
+    assert "set lead" in asked(read_forecasts, FAULTS / "start_end_pair.csv")
+    for name, options in ("start_end_pair", {"lead": "15h"}), ("publish_time", {}):
+        found, _ = noted(read_forecasts, FAULTS / f"{name}.csv", **options)
+        assert found.loc[MORNINGS[0], HOURS[0]].item() == 476
+    assert [*noted(read_forecasts, FAULTS / "components.csv", lead="1D")[0]] == ["yhat"]
+    found, _ = noted(read_forecasts, FAULTS / "mixed_quantiles.csv", key="region", value="value")
+    assert found.to_dict("list") == {"east": [100, 100], "west": [200, 200]}
+    found, _ = noted(read_series, FAULTS / "hour_ranges.csv")
+    assert [*found.index] == [*HOURS[:48]] and found["load"].iloc[0] == 476
+
+
+def spread(name, labels, **more):
+    """Rows for two regions. The label in the middle has the values, and twice them."""
+    parts = [
+        pd.DataFrame({"issued": MORNINGS, "target": HOURS, "region": region, **more, name: x})
+        for region in ("east", "west")
+        for x in labels
+    ]
+    sizes = np.outer([1, 2], 1.5 ** (np.arange(len(labels)) - len(labels) // 2)).ravel()
+    return pd.concat(x.assign(value=k * VALUES) for x, k in zip(parts, sizes, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "labels", "more"),
+    [
+        ("quantile", [0.1, 0.5, 0.9], {}),
+        ("percentile", [10, 50, 90], {}),
+        ("output_type_id", [0.025, 0.5, 0.975], {"output_type": "quantile"}),
+        ("statistic", ["p10", "p50", "p90"], {}),
+        ("statistic", ["low", "median", "high"], {}),
+    ],
+)
+def test_a_marked_median_is_taken(name, labels, more):
+    found, notes = noted(read_forecasts, spread(name, labels, **more), key="region", value="value")
+    np.testing.assert_allclose(found, np.outer(VALUES, [1, 2]))
+    assert repr(name) in notes
+
+
+@pytest.mark.parametrize("step", [None, "2h"])
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [("member", [1, 2, 3]), ("scenario", ["dry", "base", "wet"]), ("p", [0.1, 0.5, 0.9])],
+)
+def test_other_labels_are_a_question_whose_answers_work(name, labels, step):
+    frame, options = spread(name, labels), {"key": "region", "value": "value"}
+    question = asked(read_forecasts, frame, **options, step=step)
+    assert f"{name!r} tells their rows apart" in question
+    where = dict([re.search(r"\{'(.*)' = '(.*)'\}", question).groups()])
+    np.testing.assert_allclose(noted(read_forecasts, frame, **options, where=where)[0].east, VALUES)
+    merged, _ = noted(read_forecasts, frame, **options, repeated="mean")
+    np.testing.assert_allclose(merged.east, VALUES * (1 / 1.5 + 1 + 1.5) / 3)
+    series = frame.drop(columns="issued")
+    assert "tells their rows apart" in asked(read_series, series, **options, step=step)
+
+
+def test_a_few_revised_rows_are_a_question_but_copies_and_a_clock_change_are_not():
+    frame = table({"time": HOURS, "status": "first"})
+    again = frame[:1].assign(status="final")
+    assert "'status'" in asked(read_series, pd.concat([frame, again.assign(load=7)]))
+    assert noted(read_series, pd.concat([frame, again]))[0]["load"].iloc[0] == VALUES[0]
+    autumn = pd.concat([frame, frame[1:2].assign(status="again", load=0)])
+    autumn["time"] += pd.Timestamp("2025-11-02") - HOURS[0]
+    assert noted(read_series, autumn)[0]["load"].iloc[1] == VALUES[1] / 2
+
+
+@pytest.mark.parametrize("form", ["{:02} - {:02}", "{}-{}", "{:02}:00-{:02}:00", "{:02}h - {:02}h"])
+@pytest.mark.parametrize("wide", [False, True])
+def test_ranges_of_hours_make_one_series(form, wide):
+    frame = table({"Date": HOURS.date, "Slot": [form.format(k, k + 1) for k in HOURS.hour]})
+    if wide:
+        frame = frame.set_index(["Date", "Slot"])["load"].unstack(sort=False)
+    assert noted(read_series, frame)[0].iloc[:, 0].to_dict() == dict(
+        zip(HOURS, VALUES, strict=True)
+    )
+
+
+def test_labels_that_may_be_times_of_day_are_a_question():
+    frame = table({"Date": HOURS.date, "Block": [f"H{k + 1}" for k in HOURS.hour]})
+    assert "'Block') may be a time of day" in asked(read_series, frame)
+    assert [*noted(read_series, frame, time=["Date", "Block"])[0].index] == [*HOURS]
+    assert noted(read_series, frame, key="Block")[0].shape == (3, 24)
+    wide = pd.DataFrame(np.arange(144).reshape(3, 48), HOURS[::24], range(1, 49))
+    assert "'1' to '48'" in asked(read_series, wide)
+    halves, _ = noted(read_series, wide, hour_ending=True)
+    assert [*halves["value"]] == [*range(144)] and halves.index[1] == HOURS[0] + HOUR / 2
+    assert noted(read_series, wide, key=[])[0].shape == (3, 48)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("name", "day", "count"),
+    [
+        ("hour", [1, 2, 25, *range(3, 25)], 24),
+        ("hour", [*range(1, 26)], 24),
+        ("period", [1, 2, 3, 4, 49, 50, *range(5, 49)], 48),
+    ],
+)
+def test_a_repeated_hour_is_read_in_the_files_order(name, day, count, order):
+    rows = [("2025-11-01", k) for k in range(1, count + 1)] + [("2025-11-02", k) for k in day]
+    frame = pd.DataFrame(rows, columns=["date", name]).assign(x=range(len(rows)))[::order]
+    found, _ = noted(read_series, frame, timezone="America/Los_Angeles")
+    assert [*found["x"]] == [*range(len(rows))] and found.index[0] == pd.Timestamp("2025-11-01 07")
+
+
+def test_hour_25_in_place():
+    file = FAULTS / "hour_25_in_place.csv"
+    found, _ = noted(read_series, file, timezone="America/Los_Angeles")
+    assert [*found["load"]] == [*pd.read_csv(file)["load"]]
+
+
+@pytest.mark.parametrize("text", ["h", "1h", "1H", "60T", "60min", "60Min", "3600S", "PT1H"])
+def test_an_hour_has_one_meaning(text):
+    frame = table({"time": pd.date_range("2025", periods=72, freq="30min")})
+    found, _ = noted(read_forecasts, frame, lead=text, step=text)
+    assert found.index[1] == (pd.Timestamp("2025-01-01 00:30"), pd.Timestamp("2025-01-01 01:00"))
+
+
+@pytest.mark.parametrize(("text", "months"), [("1MS", 1), ("ME", 1), ("QS", 3), ("2 months", 2)])
+def test_a_step_or_a_lead_in_months(tmp_path, text, months):
+    days = pd.DataFrame({"x": np.arange(730.0)}, pd.date_range("2025", periods=730, unit="us"))
+    expected = days.resample(f"{months}MS").sum()
+    found, _ = noted(read_series, days, step=text, repeated="sum")
+    assert found["x"].to_dict() == expected["x"].to_dict()
+    ahead, _ = noted(read_forecasts, expected, lead=text)
+    assert ahead.index[1] == (expected.index[0], expected.index[1])
+    with pytest.raises(SeriesError, match="step must be a duration"):
+        from_text(tmp_path, days.to_csv(), step="1M")
