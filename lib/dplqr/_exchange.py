@@ -115,7 +115,9 @@ class Exchange:
         """One forecast with its steps in order. N forecasts stay as they are."""
         if self.columns and labelled(values) and values.ndim == 1 and values.index.nlevels == 2:
             named = [set(self.columns) == set(map(str, x)) for x in values.index.levels]
-            values = values.unstack(named.index(True), sort=False) if any(named) else values
+            if any(named):  # Before pandas 3, unstack mislabels what it is told not to sort.
+                steps = values.index.get_level_values(1 - named.index(True)).unique()
+                values = values.unstack(named.index(True)).reindex(steps)
         if self.is_table(values) or check.shape_of(values) == (self.entries,):
             return by_time(values)
         return values

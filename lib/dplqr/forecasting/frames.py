@@ -86,11 +86,8 @@ def regular(name: str, frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
     if len(index) < 3:
         raise ValueError(f"{name} has only {len(index)} rows")
     stamps = plain(index, clock(index))
-    if (
-        step is None
-        or step.n < 0
-        or not stamps.equals(pd.date_range(stamps[0], stamps[-1], freq=step))
-    ):
+    own = step and step.n > 0 and pd.date_range(stamps[0], stamps[-1], freq=step)
+    if not (isinstance(own, pd.Index) and np.array_equal(own, stamps)):  # in whatever unit
         ticks, stride, step = spacing(stamps, None, [])
         if (np.diff(ticks) % stride).any() or np.ptp(ticks) // stride > 20 * len(ticks):
             raise ValueError(f"{name} has no regular step; give it one with asfreq or resample")

@@ -30,7 +30,7 @@ def split_key(
         key = resolve(settings.key, rest.columns, "key")
     else:
         key = _find_key(rest, index, settings)
-        for name in (x for x in key if times.is_normalized):
+        for name in (x for x in key if times.is_normalized and not settings.columns):
             hourly = not KEY.search(words(name)) and share(rest[name], _PART.match) == 1
             if hourly and rest[name].nunique() in (24, 25, 48, 50, 96, 100):
                 raise SeriesError(
@@ -103,7 +103,7 @@ def _refuse_merge(cells: pd.DataFrame, key: list[str], index: pd.Index, settings
     (text, numeric), often = _kinds(cells.drop(columns=key)), len(rows) >= len(cells) / 2
     counts = rows.groupby(slot.to_numpy()).nunique()
     most = 2 * slot.value_counts().max() * (often or len(rows) >= 20)
-    few = [x for x in numeric if cells[x].nunique() <= most or KEY.search(words(x))]
+    few = [x for x in numeric if cells[x].nunique() <= most or (key and KEY.search(words(x)))]
     for name in few + [FILE] * (often and FILE in cells) + text * (not settings.repeated):
         differ = counts[numeric].max(axis=1) > 1
         if [name] not in (numeric, [settings.value]) and (counts[name][differ] > 1).mean() >= 0.5:

@@ -67,7 +67,7 @@ def stack_periods(
     clocks = {name: name for name in cells.columns if is_clock(name)}
     for unit, parts, whole in (
         ("hour", numbered, [range(24), range(1, 25), range(1, 26)]),
-        ("time", clocks, [sorted(clocks)] * (len(clocks) > 2)),
+        ("time", clocks, [sorted(clocks)] * (len(clocks) > 22)),
         ("period", numbered, [range(1, n + 1) for n in (48, 50, 96) if not settings.columns]),
         ("quarter", quarters, [range(1, 5)]),
         ("month", months, [range(1, 13)]),
