@@ -46,6 +46,17 @@ def test_the_check_of_the_pins_can_fail(tmp_path):
     assert "soupsieve" in pins.conflict("3.11.2", pins.PLATFORMS[0], frozen)
 
 
+@pytest.mark.parametrize("minor", range(10, 16))
+def test_make_takes_only_the_pythons_that_the_pins_are_for(minor):
+    line = next(x for x in (ROOT / "Makefile").read_text().splitlines() if "version_info" in x)
+    check = line.split("'")[1].replace("sys.version_info", f"(3, {minor}, 0)")
+    done = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True)
+    if any(x.startswith(f"3.{minor}") for x in pins.PYTHONS):
+        assert done.returncode == 0
+    else:
+        assert all(x[:4] in done.stderr for x in pins.PYTHONS)
+
+
 def test_another_python_gets_a_new_environment(tmp_path):
     for name in ("Makefile", "pyproject.toml", "constraints.txt"):
         shutil.copy(ROOT / name, tmp_path)
