@@ -84,13 +84,13 @@ def test_noise_that_would_overflow(epsilon, top, shares):
 def test_a_mechanism_that_is_a_plain_dataclass():
     @dataclass
     class Normal(dplqr.NoisyForecast):
-        size: float = 1.0
+        spread: float = 1.0
 
         def variance(self, epsilon, sensitivity, entries):
-            return (self.size / epsilon) ** 2
+            return (self.spread / epsilon) ** 2
 
         def perturb(self, values, epsilon, sensitivity, rng):
-            return values + rng.normal(0, self.size / epsilon, values.shape)
+            return values + rng.normal(0, self.spread / epsilon, values.shape)
 
     sources = [dplqr.Source(50, 2, 1, mechanism=Normal(size)) for size in (1e3, 1)]
     vendors = [(source, "linear") for source in sources]

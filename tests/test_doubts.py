@@ -187,3 +187,12 @@ def test_only_our_own_notes_are_printed(answer, monkeypatch, capsys):
     with warnings.catch_warnings(action="always"):
         assert main(["init", "x.csv"]) == 0
     assert capsys.readouterr().err == ""
+
+
+def test_a_choice_among_value_columns_needs_evidence(answer):
+    other = SERIES.mean().item() + 3 * NOISE
+    SERIES.assign(other=other).to_csv("both.csv")
+    assert "set columns to the series" in answer("both.csv", "both.csv", "lead=1D")
+    assert "columns = 'other'" in answer("both.csv", "columns=load", "lead=1D")
+    (SERIES + 0.1 * NOISE).assign(other=other).to_csv("revised.csv")
+    assert "columns = 'other'" in answer("both.csv", "columns=load", "revised.csv", "lead=1D")

@@ -8,7 +8,7 @@ from dplqr.reading import SeriesError, SeriesWarning, read_forecasts
 from readers import from_text, noted
 
 ISSUED = pd.date_range("2024-01-12 22:00", periods=3, freq="h", unit="us").repeat(2)
-TARGET = ISSUED + pd.to_timedelta([0, 1] * 3, unit="h")
+TARGET = ISSUED + pd.to_timedelta([0, 1] * 3, unit="h").as_unit("us")
 INDEX = pd.MultiIndex.from_arrays([ISSUED, TARGET], names=["issued", "target"])
 CLEAN = pd.DataFrame({"a": np.arange(6.0), "b": 20_000.5 + np.arange(6)}, INDEX)
 FLAT = CLEAN.reset_index()

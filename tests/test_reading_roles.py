@@ -213,3 +213,35 @@ def test_a_step_or_a_lead_in_months(tmp_path, text, months):
     assert ahead.index[1] == (expected.index[0], expected.index[1])
     with pytest.raises(SeriesError, match="step must be a duration"):
         from_text(tmp_path, days.to_csv(), step="1M")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("Initial time", "Final time"), ("date", "valid_until"), ("reference_period", "period_end")],
+)
+def test_the_end_of_a_period_is_no_target(names):
+    frame = table(dict(zip(names, (HOURS, HOURS + DAY), strict=True)))
+    assert "set lead" in asked(read_forecasts, frame)
+    found, notes = noted(read_forecasts, frame, lead="1D")
+    assert found.index[0][1] == HOURS[0] and f"not {names[1]!r}" in notes
+
+
+def test_a_time_of_export_gives_way_to_a_target_and_a_lead():
+    frame = table({"time": HOURS, "created_at": HOURS[-1] + DAY})
+    assert "set target and lead" in asked(read_forecasts, frame)
+    assert noted(read_forecasts, frame, target="time", lead="1D")[0].index[0][1] == HOURS[0]
+
+
+def test_a_rare_revision_and_the_series_in_a_backtest():
+    frame = table({"time": HOURS, "revision": 1})
+    question = asked(read_series, pd.concat([frame, frame[:1].assign(revision=2, load=9)]))
+    assert "{'revision' = '1'}" in question
+    backtest = pd.concat(table({"ds": HOURS, "cutoff": HOURS - k * DAY, "ETS": k}) for k in (1, 2))
+    assert [*noted(read_series, backtest, time="ds", columns="load")[0]["load"]] == [*VALUES]
+
+
+def test_blocks_of_hours_and_weeks_with_a_prefix():
+    frame = table({"Date": HOURS.date, "Block": [f"{k:02}-{k + 4:02}" for k in HOURS.hour]})[::4]
+    assert [*noted(read_series, frame)[0].index] == [*HOURS[::4]]
+    weeks = pd.DataFrame({"Woche": [f"KW {k:02}/2024" for k in range(1, 9)], "x": 1.5})
+    assert noted(read_series, weeks)[0].index[1] == pd.Timestamp("2024-01-08")

@@ -5,8 +5,9 @@ import unicodedata
 
 # These match the result of `words`.
 FORECAST = re.compile(
-    r"\b((point )?forecast(s|ed)?|fcst|fc|pred(icted|ictions?)?|prognose|prevision|day ahead"
-    r"|median|[pq] ?(50|0 5))\b|((?<=\by)|\b)hat\d*\b"
+    r"\b((point )?forecast(s|ed)?|fcst|fc|pred(icted|ictions?)?|prognos[ea]|prognoza|day ahead"
+    r"|previ(sione?|sao|st[ao])|pronostico|vorhersage|voorspelling|median"
+    r"|[pq] ?(50|0 5))\b|((?<=\by)|\b)hat\d*\b"
 )
 ACTUAL = re.compile(r"\b(actuals?|observed|obs|measured|reali[sz]ed|truth|true|outturn|ist)\b")
 

@@ -1,14 +1,12 @@
 """A vendor's table of forecasts, looked up for any windows."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from .. import _checks as check
 from .._checks import Array
-from .frames import chosen, numbers, plain, stamped, zoned
-from .names import FORECAST, subject, words
+from .frames import numbers, plain, stamped, zoned
+from .matching import matched
 from .steps import same_periods
 from .windows import Origins, Scaling
 
@@ -62,9 +60,7 @@ class Offers:
         for key in TIMES[1 - cutoff :]:  # A cutoff labels a period, as a target does.
             offers[key] = same_periods(pd.DatetimeIndex(offers[key]), self.stamps)
         table = table.drop(columns=TIMES).rename(columns=str)
-        self.used = _matched(
-            name, table, frame, self.stamps.get_indexer(pd.Index(offers["target"]))
-        )
+        self.used = matched(name, table, frame, self.stamps.get_indexer(pd.Index(offers["target"])))
         values = scaling.apply(numbers(name, table[self.used]).to_numpy())
         offers["row"] = np.where(np.isfinite(values).all(axis=1), np.arange(len(table)), np.nan)
         self.rows = offers.sort_values(TIMES).dropna().astype({"row": int})
@@ -90,58 +86,3 @@ class Offers:
         wanted = pd.DataFrame({"issued": starts, "target": self.stamps[inside]})
         rows = pd.merge_asof(wanted, self.rows, on="issued", by="target")
         return np.where(inside == targets, rows["row"].fillna(-1).to_numpy(int), -1)
-
-
-def _matched(name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins) -> list[str]:
-    """A vendor's column for each series, given the step of each row's target, or -1.
-
-    It is the one named as its forecast, or as the series is, or about it. A copy of the actuals
-    does not count if other columns are left, and a rival that fits the series is a question.
-    """
-    series, alone = [*frame.columns], frame.shape[1] == 1
-    if table.shape[1] > len(series) and table.columns.is_unique:
-        copies = [x for x, z in table.items() if any(_copies(z, frame[y], steps) for y in series)]
-        if copies and table.shape[1] - len(copies) >= len(series):
-            warnings.warn(f"{name}: left out {copies}, as they equal the actuals", stacklevel=2)
-            table = table.drop(columns=copies)
-    spare = [x for x in table.columns if x.casefold() not in map(str.casefold, series)]
-    names = {x: x for x in table.columns}
-    for wanted in series:
-        about = [x for x in spare if subject(x) == subject(wanted) or (alone and not subject(x))]
-        own = [x for x in table.columns if x.casefold() == wanted.casefold()]
-        named = [x for x in spare if FORECAST.search(words(x))]
-        rivals = [x for x in named if alone and _fits(table[x], frame[wanted], steps)]
-        found = [x for x in about if x in named] or own or about or (spare if alone else [])
-        if len(choice := [*dict.fromkeys(rivals + found)]) > 1 and (rivals or found is not own):
-            raise ValueError(
-                f"{name} has {choice} for the series {wanted!r}; set columns to what forecasts "
-                f"it, as in columns = {choice[0]!r}"
-            )
-        if found and found is not own:
-            warnings.warn(f"{name}: took {found[0]!r} as forecasts of {wanted!r}", stacklevel=2)
-            names = {x: y for x, y in names.items() if x not in own} | {found[0]: wanted}
-    advice = (
-        "; give them the series' names, choose one model's rows with where, or keep only the "
-        "actuals that it forecasts with columns in [series]"
-    )
-    headers = pd.DataFrame([[*names]], columns=[*names.values()])
-    return [*chosen(name, headers, series, advice).iloc[0]]
-
-
-def _beside(column: pd.Series, series: pd.Series, steps: Origins) -> Array:
-    """(2, k) a column's values and the series', at the targets where the series is on the move."""
-    moving = series.where((series.diff() != 0) & (series != series.median()))
-    said = pd.to_numeric(column, errors="coerce").astype(float)
-    pair = np.array([said, np.append(moving, np.nan)[steps]])
-    return pair[:, np.isfinite(pair).all(axis=0)]
-
-
-def _copies(column: pd.Series, series: pd.Series, steps: Origins) -> bool:
-    said, real = _beside(column, series, steps)
-    return len(real) >= 10 and np.isclose(said, real, 1e-6, 0).mean() > 0.8
-
-
-def _fits(column: pd.Series, series: pd.Series, steps: Origins) -> bool:
-    """Whether its errors are of the order of the series' own variation, or smaller."""
-    said, real = _beside(column, series, steps)
-    return len(real) >= 10 and bool(np.median(abs(said - real)) < 2 * real.std())

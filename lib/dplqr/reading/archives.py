@@ -20,6 +20,7 @@ from .messages import SeriesError, count, listing
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX|~\$|thumbs\.db|desktop\.ini)", re.I)
 _NOT_DATA = re.compile(r"(^|/)(read_?me|licen[cs]e)|\.(md|pdf|html?|xml|json|toml|png)$", re.I)
+_OFFICE = re.compile(r"xl/|\[Content_Types]|mimetype")
 _DAMAGE = zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, EOFError, RuntimeError
 
 
@@ -86,8 +87,6 @@ def _members(data: bytes) -> Iterator[tuple[str, IO[bytes]]] | None:
         return ((x.name, tar.extractfile(x) or io.BytesIO()) for x in tar if x.isfile())
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = zipfile.ZipFile(packed)
-        if not any(
-            x.startswith(("xl/", "[Content_Types]", "mimetype")) for x in archive.namelist()
-        ):
+        if not any(map(_OFFICE.match, archive.namelist())):
             return ((x.filename, archive.open(x)) for x in archive.infolist() if not x.is_dir())
     return None

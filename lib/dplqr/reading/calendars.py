@@ -17,14 +17,15 @@ USUAL_ZONES = "America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/
 
 def spell_periods(dates: pd.Series, header: str, notes: list[str]) -> pd.Series:
     """Write ``202401`` or ``01/2024`` as a week or a quarter where it cannot be a month."""
-    pattern = r"^(?:(\d{4})[-/.· ]?(\d\d?)|(\d\d?)[-/.](\d{4}))(?:\.0)?$"
+    pattern = r"^(?:[KC]W ?)?(?:(\d{4})[-/.· ]?(\d\d?)|(\d\d?)[-/.](\d{4}))(?:\.0)?$"
     if not re.match(pattern, dates.iloc[0]):
         return dates
     found = dates.str.extract(pattern)
     year, part = found[0].fillna(found[3]), found[1].fillna(found[2])
     numbers = part.dropna().astype(int).unique()
     beyond = (numbers > 12).sum() > 1 and numbers.max() <= 53 and part.str.len().min() == 2
-    if WEEK.search(words(header)) or (beyond and dates.str.len().min() > 5):
+    named = WEEK.search(words(header)) or "W" in dates.iloc[0]
+    if named or (beyond and dates.str.len().min() > 5):
         notes.append(f"read {first(dates)} as an ISO week, labelled by its Monday")
         return dates.mask(part.notna(), year + "-W" + part)
     if QUARTER.search(words(header)) and numbers.max() <= 4 and set(numbers) != {1, 4}:

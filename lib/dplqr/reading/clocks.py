@@ -35,7 +35,8 @@ Clock = tuple[float, float]
 def is_clock(cell: str) -> bool:
     """Whether a cell can only be a time of day or a range of them."""
     if hours := re.fullmatch(r"([012]?\d) ?[-–] ?([012]?\d)", cell):
-        return (int(hours[2]) - int(hours[1])) % 24 == 1
+        size = (int(hours[2]) - int(hours[1])) % 24
+        return size == 1 or (size in (2, 3, 4, 6) and len(cell) > 4 and not int(hours[1]) % size)
     marked = re.match(r"\d\d?(:\d\d|h| ?[ap]\.?m)|he ?\d", cell, re.I)
     return bool(marked and (_RANGE.fullmatch(cell) or _clock(cell)))
 
@@ -102,9 +103,7 @@ def _periods(
         given = DAY // length(settings.step or "2D")
         per_day = next((n for n in (24, 48, 96) if abs(high - n) <= n // 24), given)
         if not per_day:
-            raise SeriesError(
-                f"the periods from {first(cells)} do not fill a day; set step to their length"
-            )
+            raise SeriesError(f"the periods from {first(cells)} fill no day; set step to match")
     if ending is None:
         ending = says_ending(cells) or (low > 0 and high >= per_day - (per_day // 24 - 1) * 2)
         if low > 0 and not ending and not re.search("begin|start", name):

@@ -76,7 +76,7 @@ def forecasts_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict
         settings = Settings(**options, missing="keep")
         cells, settings = read_table(path, settings, notes)
         cells = stack_periods(cells, settings, notes, "target ")
-        groups, zone = forecast_times(cells, settings), zone_column(cells, settings)
+        groups, zone = forecast_times(cells, settings, notes), zone_column(cells, settings)
         cutoff = not settings.lead and bool(settings.cutoff or CUTOFF.search(words(groups[0][0])))
         taken = [name for group in (*groups, zone) for name in group]
         cells = median_rows(cells, taken, settings, notes)
@@ -98,9 +98,7 @@ def forecasts_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict
             check_order(issued, target + moved, cells[[group[0] for group in groups]], notes)
         if cutoff:  # It labels an interval, as a target does.
             issued = next_step(issued - moved, target)
-            notes.append(
-                f"{groups[0][0]!r} is the last stamp seen, so forecasts start a step later"
-            )
+            notes.append(f"{groups[0][0]!r} is the last stamp seen; forecasts start a step later")
         if settings.step:
             target = snap(target, row_codes(keys), settings.step, notes)
             if settings.lead:  # A step is known when its last part is.

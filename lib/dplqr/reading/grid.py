@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..forecasting.steps import commonest, duration, length, months_of, own_step, spacing
+from ..forecasting.steps import commonest, duration, length, own_step, spacing
 from . import limits
 from .layout import report_gap
 from .messages import SeriesError, count
@@ -23,9 +23,9 @@ def snap(
     steady = nearest if np.mean(np.abs((stamps - nearest) / own) <= 1 / 3) >= 0.9 else stamps
     origin = steady.min().normalize()
     snapped = pd.DatetimeIndex(origin + (steady - origin) // size * size).as_unit("us")
-    if isinstance(months := duration(step), pd.DateOffset):
-        starts = months_of(stamps) // months.kwds["months"] * months.kwds["months"]
-        snapped = pd.DatetimeIndex(starts.astype("datetime64[M]").astype("datetime64[us]"))
+    if isinstance(duration(step), pd.DateOffset):
+        months, stride, _ = spacing(stamps, step, notes)
+        snapped = pd.DatetimeIndex((months - months % stride).astype("M8[M]").astype("M8[us]"))
     if (moved := snapped != stamps).any():
         example = f"{stamps[moved][0]} to {snapped[moved][0]}"
         notes.append(f"moved {count(moved.sum(), 'stamp')} onto the step, first {example}")

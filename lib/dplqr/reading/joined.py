@@ -48,13 +48,10 @@ def plain(cell: str) -> str | float:
 
 def rows_where(table: pd.DataFrame, name: str, wanted: object) -> pd.DataFrame:
     """Keep the rows that have this text or number in a column, and drop the column."""
-
     choice = table[name].unique()
     if not (same := [cell for cell in choice if plain(cell) == plain(str(wanted))]):
-        raise SeriesError(
-            f"where asks for {quote(wanted)} in {quote(name)}, but the choice is "
-            + listing(map(label, choice))
-        )
+        asked = f"where asks for {quote(wanted)} in {quote(name)}"
+        raise SeriesError(f"{asked}, but the choice is {listing(map(label, choice))}")
     return table[table[name].isin(same)].drop(columns=name)
 
 

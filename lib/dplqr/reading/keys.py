@@ -13,11 +13,12 @@ from .joined import FILE
 from .messages import SeriesError, first, listing, quote
 from .numbers import is_number, label
 from .roles import share
-from .settings import Settings, resolve
-from .vocabulary import KEY
+from .settings import Settings, as_list, resolve
+from .vocabulary import KEY, LABEL
 
 _FRACTION = re.compile(r"-\d|\d*[.,·](?!0$)\d")
-_PART = re.compile(r"(?i)\W*(he?|hr|hour|s?p|period|t|stunde)?\W*\d")
+_PARTS = 24, 25, 48, 50, 96, 100
+_PART = re.compile(r"(?i)\W*(he?|hr|hour|s?p|period|stunde)?\W*(\d\d?|\d{4})(?!\d)")
 
 
 def split_key(
@@ -25,14 +26,12 @@ def split_key(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the columns that name the series, and the others."""
     rest = cells.drop(columns=resolve(settings.value, cells.columns, "value"))
-    times = pd.DatetimeIndex(index.get_level_values(-1))
-    if settings.key is not None:
-        key = resolve(settings.key, rest.columns, "key")
-    else:
+    key, wanted = resolve(settings.key, rest.columns, "key"), as_list(settings.columns)
+    if settings.key is None and not (wanted and {*wanted} <= {*rest.columns}):
         key = _find_key(rest, index, settings)
-        for name in (x for x in key if times.is_normalized and not settings.columns):
-            hourly = not KEY.search(words(name)) and share(rest[name], _PART.match) == 1
-            if hourly and rest[name].nunique() in (24, 25, 48, 50, 96, 100):
+        daily = pd.DatetimeIndex(index.get_level_values(-1)).is_normalized and not wanted
+        for name in (x for x in key if daily and not KEY.search(words(x))):
+            if rest[name].nunique() in _PARTS and share(rest[name], _PART.match) == 1:
                 raise SeriesError(
                     f"{first(rest[name])} may be a time of day; set key to {key} if it marks "
                     "series, or else list the date and it when you set time"
@@ -103,11 +102,13 @@ def _refuse_merge(cells: pd.DataFrame, key: list[str], index: pd.Index, settings
     (text, numeric), often = _kinds(cells.drop(columns=key)), len(rows) >= len(cells) / 2
     counts = rows.groupby(slot.to_numpy()).nunique()
     most = 2 * slot.value_counts().max() * (often or len(rows) >= 20)
-    few = [x for x in numeric if cells[x].nunique() <= most or (key and KEY.search(words(x)))]
+    few = [x for x in numeric if cells[x].nunique() <= most or LABEL.search(words(x))]
+    values = [x for x in numeric if x in (settings.value, *as_list(settings.columns))] or numeric
+    differ = counts[values].max(axis=1) > 1
     for name in few + [FILE] * (often and FILE in cells) + text * (not settings.repeated):
-        differ = counts[numeric].max(axis=1) > 1
-        if [name] not in (numeric, [settings.value]) and (counts[name][differ] > 1).mean() >= 0.5:
-            level = label((levels := rows[name].unique())[len(levels) // 2])
+        if [name] != values and (counts[name][differ | (name in few)] > 1).mean() >= 0.5:
+            uses = cells[name].value_counts(sort=False)
+            level = label((levels := uses.index[uses == uses.max()])[len(levels) // 2])
             role = "issued" if index.nlevels > 1 else "target" if settings.lead else "time"
             key = key + [x for x in text if x != name and counts[x].max() > 1]
             raise SeriesError(

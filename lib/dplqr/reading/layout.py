@@ -40,8 +40,7 @@ def to_series(
         frame = _merge(values, index, settings, notes)
         return _drop_empty(frame[resolve(settings.columns, chosen, "columns") or chosen], notes), {}
     series = series_names(keys, index, settings, notes)
-    kept = series.notna()
-    cells, index, series = cells[kept], index[kept], series[kept]
+    cells, index, series = cells[kept := series.notna()], index[kept], series[kept]
     values = _values(cells[chosen], series.codes, settings, notes)
     limits.check_shape(index.nunique(), len(series.categories))
     rows = pd.MultiIndex.from_arrays([*map(index.get_level_values, range(index.nlevels)), series])

@@ -149,8 +149,6 @@ def _explain(misfits: list[pd.Series]) -> str:
                 "value, or leave it out with columns"
             )
     if len(misfits) == 1:
-        return (
-            f"{first(misfits[0])} does not fit the setting of decimal; change that, or correct it"
-        )
+        return f"{first(misfits[0])} does not fit the setting of decimal; change one of them"
     both = " and ".join(map(first, misfits))
     return f"{both} use different decimal marks; correct one, or leave it out with columns"

@@ -34,7 +34,7 @@ def series_time(cells: pd.DataFrame, settings: Settings) -> list[str]:
         dates = [name for name in group if share(cells[name], is_date) >= 0.5]
         return dates + [name for name in group if name not in dates]
     dated = [name for name in cells.columns if name != FILE and share(cells[name], is_date) >= 0.5]
-    dated = [x for x in dated if _named(names.TIME, x) or not _numeric(cells[x])] or dated
+    dated = [x for x in dated if _named(names.TIME, x) or share(cells[x], is_number) < 0.5] or dated
     if not dated:
         year, month, day = (_exactly(cells, part) for part in (names.YEAR, names.MONTH, names.DAY))
         if year and month:
@@ -46,9 +46,9 @@ def series_time(cells: pd.DataFrame, settings: Settings) -> list[str]:
     if not dated:
         raise SeriesError(f"none of {listing(cells.columns)} holds dates; add them, or set time")
 
-    def rank(name: str) -> tuple[bool, int, bool, bool]:
-        primary = not _named(names.SECONDARY_TIME, name)
-        return primary, cells[name].nunique(), "utc" in words(name), _named(names.TIME, name)
+    def rank(name: str) -> tuple[int, ...]:
+        hints = "target" in words(name), "utc" in words(name), _named(names.TIME, name)
+        return not _named(names.SECONDARY_TIME, name), cells[name].nunique(), *hints
 
     date = max(dated, key=rank) if len(dated) > 1 else dated[0]
     if has_clock(cells[date]):
@@ -59,7 +59,7 @@ def series_time(cells: pd.DataFrame, settings: Settings) -> list[str]:
     return [max((x for x in finer if not _named(names.RECORDED, x)), key=rank, default=date)]
 
 
-def forecast_times(cells: pd.DataFrame, settings: Settings) -> list[Group]:
+def forecast_times(cells: pd.DataFrame, settings: Settings, notes: list[str]) -> list[Group]:
     """Return the issue columns, unless `lead` stands in for them, and the target columns."""
     issued = resolve(settings.issued, cells.columns, "issued")
     issued += resolve(settings.cutoff, cells.columns, "cutoff")
@@ -71,11 +71,14 @@ def forecast_times(cells: pd.DataFrame, settings: Settings) -> list[Group]:
         dated = [name for name in free if name in dated or _numeric_time(cells[name], *kinds)]
     named = [name for name in dated if _role(name) == "issued"]
     if settings.lead:
-        if named and len(dated) + bool(target) > 1:
+        if named and len(dated) > 1 and not target:
             raise no_effect("lead", f"{listing(named[:1])} gives the issue time")
         if named and not target:
             raise SeriesError(f"{listing(named)} is a time of issue; add a column of targets")
-        return [target or series_time(cells, settings)]
+        target = target or series_time(cells, settings)
+        if not settings.target and (others := [x for x in dated if x not in target]):
+            notes.append(f"the targets are {listing(target)}, not {listing(others)}; see target")
+        return [target]
     groups = {name: [name] for name in dated}
     for at, clock in enumerate(cells.columns):  # Hours join a date of their role, or on their left.
         if clock in free and clock not in dated and _holds_clock(cells[clock]):
@@ -108,12 +111,11 @@ def _pair(
     times = [*filter(None, [issued, *found, target])]
     pair = [x if x[1:] else x[0] for x in (issues[:1] + targets if issues else times)]
     raise SeriesError(
-        f"cannot tell the issue time and the target time among {listing(cells.columns)}; "
-        + "if there is no issue time, as with an interval's ends or two clocks, set lead to how "
-        "long before its target each value was known, as in lead = '1D'; or "
-        * (not issues)
-        + "set issued and target"
+        f"cannot tell the issue time and the target time among {listing(cells.columns)}; set "
+        "issued and target"
         + (f", as in issued = {pair[0]!r} and target = {pair[1]!r}" if pair[1:] else "")
+        + "; or if there is no issue time, as with an interval's ends or two clocks, set lead to "
+        "how long before its target each value was known, as in lead = '1D'" * (not issues)
     )
 
 
@@ -124,7 +126,8 @@ def _issues(cells: pd.DataFrame, one: Group, two: Group, settings: Settings) -> 
     """
     pairs = cells[[*dict.fromkeys(one + two)]].drop_duplicates()
     several = pairs.duplicated(one, keep=False).mean() > 0.5
-    neutral = not (_role(one[0]) or _named(names.START, one[0]))
+    ends = _named(names.SECONDARY_TIME, two[0]) and "target" not in words(two[0])
+    neutral = not (_role(one[0]) or _named(names.START, one[0]) or ends)
     named = neutral and (_role(two[0]) == "target" or settings.target)
     foretells = neutral and _named(FORECAST, one[0])
     if one == two or not (several or named or foretells):
@@ -177,15 +180,16 @@ def _clock_columns(cells: pd.DataFrame, taken: list[str]) -> list[str]:
         found = [name for name in found if cells[name].nunique() == 1 or len(cells) < 3]
     if not found:
         return []
+    numeric = {name: share(cells[name], is_number) >= 0.5 for name in found}
 
     def rank(name: str) -> tuple[bool, ...]:
         unnamed, period = not names.HOUR.fullmatch(words(name)), _named(names.PERIOD, name)
-        return unnamed, _numeric(cells[name]), period, _named(names.SECONDARY_TIME, name)
+        return unnamed, numeric[name], period, _named(names.SECONDARY_TIME, name)
 
     clock = min(found, key=rank)
     parts = [x for x in found if _named(names.PERIOD, x) and 1 < cells[x].nunique() <= 12]
     finer = _exactly(cells, names.MINUTE) or [name for name in parts if name != clock][:1]
-    return [clock, *finer] if _numeric(cells[clock]) else [clock]
+    return [clock, *finer] if numeric[clock] else [clock]
 
 
 def _holds_clock(cells: pd.Series) -> bool:
@@ -207,10 +211,6 @@ def has_clock(cells: pd.Series) -> bool:
         return bool(time and not re.fullmatch(r"(?i)[0:]+|12[0:]+ ?am", time[0]))
 
     return any(map(timed, cells.head(500).unique()))
-
-
-def _numeric(cells: pd.Series) -> bool:
-    return share(cells, is_number) >= 0.5
 
 
 def _numeric_time(cells: pd.Series, *patterns: re.Pattern[str]) -> bool:

@@ -42,17 +42,14 @@ def with_time_of_day(
     return issued
 
 
-def check_order(
-    issued: pd.DatetimeIndex, target: pd.DatetimeIndex, cells: pd.DataFrame, notes: list[str]
-) -> None:
+def check_order(issued: pd.Index, target: pd.Index, cells: pd.DataFrame, notes: list[str]) -> None:
     """Report issue times after their targets; `cells` has a column of each."""
     if (late := issued > target).any():
-        problem = (
-            f"{cells.columns[0]!r} comes after {cells.columns[1]!r} in "
-            f"{count(late.sum(), 'row')}, first on line {cells.index[late][0]}"
-        )
+        one, two = cells.columns
+        rows = f"{count(late.sum(), 'row')}, first on line {cells.index[late][0]}"
+        problem = f"{one!r} comes after {two!r} in {rows}"
         if not (issued < target).any():
-            raise SeriesError(f"{problem}; set issued and target to the right columns")
+            raise SeriesError(f"{problem}; set issued and target, or set target and lead")
         notes.append(f"{problem}; kept as written")
 
 

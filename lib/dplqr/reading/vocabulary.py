@@ -60,11 +60,14 @@ TIME = re.compile(
     rf"|{WEEK.pattern}|{QUARTER.pattern}"
 )
 RECORDED = re.compile(r"\b(updated?|modified|created|publish\w*|issued?)\b")
-SECONDARY_TIME = re.compile(rf"\b(end|ending|ende|to|until|bis|fin)\b|{RECORDED.pattern}")
+SECONDARY_TIME = re.compile(
+    rf"\b(end|ending|ende|to|until|bis|fin|final|hasta)\b|{RECORDED.pattern}"
+)
 START = re.compile(r"start|begin|from|\b(von|local)\b")
 CUTOFF = re.compile(r"\b(cut ?off|train\w* end|last (seen|observ\w*|obs|known|train\w*))\b")
 ISSUED = re.compile(
-    r"\b(issu\w*|origin|run|init\w*|creat\w*|publi\w*|made|as ?of|vintage|ref|reference"
+    r"\b(issu\w*|origin|run|init|initiali\w*|creat\w*|publi\w*|made|as ?of|vintage|ref"
+    r"|reference(?! period)|analysis (time|date)|date (d )?emission"
     rf"|generated|released?|base|erstell\w*)\b|{CUTOFF.pattern}"
 )
 TARGET = re.compile(r"\b(target\w*|valid\w*|deliver\w*|for|ds|liefer\w*)\b")
@@ -74,6 +77,7 @@ KEY = re.compile(
     r"\b(id|key|code|series|name|variable|region|zone|area|site|station|sensor|meter|node"
     r"|store|item|location|source)\b"
 )
+LABEL = re.compile(r"\b(id|run|revision|version|member|scenario|sample|ensemble|draw)\b")
 TOTAL = re.compile(
     r"(grand |sub ?)?(totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|mittelwert"
     r"|min|max|minimum|maximum|count)( \w+){0,2}"

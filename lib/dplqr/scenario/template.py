@@ -125,6 +125,11 @@ def _read(draft: _Draft) -> tuple[list[Any], list[dict[str, Any]]]:
     sold = {name for vendor, table in pairs if vendor.file == scenario.file for name in table}
     named = [name for name in frames[0] if FORECAST.search(words(name))]
     own = [name for name in frames[0] if name not in (named or sold)]
+    if sold and len(frames[0].columns) > 1 and not own and "columns" not in scenario.options:
+        raise ValueError(
+            f"{scenario.file} is to hold both the series and its forecasts; set columns to the "
+            f"series among {[*frames[0]]}, as in columns = {frames[0].columns[0]!r}"
+        )
     if sold and own and "columns" not in scenario.options:
         draft.series += f"\ncolumns = [{', '.join(map(_toml, own))}]"
         return _read(draft)

@@ -30,9 +30,10 @@ def of_scale(name: str, forecasts: Array, truth: Array, p: int) -> Iterator[str]
     # Noise alone takes forecasts past a bound at which the series often stands.
     outside, beyond = (np.mean(np.abs(x - 0.5) > 0.55, axis=0) for x in (said, real))
     if (share := np.mean(outside * (biased | (slope > 2) | (beyond > 0.02)))) > 0.02:
+        advice = "check its units, or" if share > 2 * beyond.mean() else "so does the series, so"
         yield (
             f"{share:.0%} of its {name} forecasts lie well outside the bounds and are clipped; "
-            "check its units, or widen bounds in [series]"
+            f"{advice} widen bounds in [series]"
         )
     elif ((slope < 0.02) & (slope > 0.7 * said.std(axis=0) / spread + 1e-9)).any():
         yield f"its {name} forecasts follow the series, but are far smaller; check its units"
@@ -86,8 +87,8 @@ def of_table(offers: Offers, series: Array, origins: Origins, split: int) -> Ite
         yield (
             f"step {first + 1} of a window of {offers.names[column]!r} is fitted clearly better by "
             f"its forecast for {'one step' if abs(k) == 1 else f'{abs(k)} steps'} "
-            f"{'later' if k > 0 else 'earlier'}, so its stamps may be shifted; check hour_ending "
-            "and timezone for both files, and set cutoff if its issue time is the last stamp seen"
+            f"{'later' if k > 0 else 'earlier'}, so its stamps may be shifted; check target, "
+            "hour_ending and timezone, and set cutoff if its issue time is the last stamp seen"
         )
     elif len(some := _some(origins[offers.stamps[origins].isin(issued)], 2000)):
         old, new = (offers.known(some - k, np.arange(k, k + 3)).reshape(-1, 3, p) for k in (1, 0))

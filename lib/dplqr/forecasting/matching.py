@@ -1,0 +1,80 @@
+"""Which of a vendor's columns forecasts which series."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array
+from .frames import chosen
+from .names import FORECAST, subject, words
+from .windows import Origins
+
+#: A column with an error under the first may be revised actuals, and under the second a forecast.
+NEAR, FITS = 0.03, 2
+
+
+def matched(name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins) -> list[str]:
+    """A vendor's column for each series, given the step of each row's target, or -1.
+
+    It is the one named as its forecast, or as the series is, or about it. A copy of the actuals
+    does not count if other columns are left, and a rival that fits the series is a question.
+    """
+    series, alone = [*frame.columns], frame.shape[1] == 1
+    extra = (table.shape[1] - len(series)) * table.columns.is_unique
+    copies = [
+        x for x in table if extra > 0 and any(_copies(table[x], frame[y], steps) for y in series)
+    ]
+    if copies := copies * (len(copies) <= extra):
+        warnings.warn(f"{name}: left out {copies}, as they equal the actuals", stacklevel=2)
+        table = table.drop(columns=copies)
+    spare = [x for x in table.columns if x.casefold() not in map(str.casefold, series)]
+    names = {x: x for x in table.columns}
+    for wanted in series:
+        about = [x for x in spare if subject(x) == subject(wanted) or (alone and not subject(x))]
+        own = [x for x in table.columns if x.casefold() == wanted.casefold()]
+        named = [x for x in spare if FORECAST.search(words(x))]
+        found = [x for x in about if x in named] or own or about or (spare if alone else [])
+        near = found == own != [] and alone and _error(table[own[0]], frame[wanted], steps) < NEAR
+        rivals = [x for x in (spare if near else named) if alone]
+        rivals = [x for x in rivals if _error(table[x], frame[wanted], steps) < FITS]
+        if copies and found and found[0] not in {*named, *about, *own}:
+            said, real = _beside(table[found[0]], frame[wanted], steps)
+            if len(real) < 10 or not said.std() or np.corrcoef(said, real)[0, 1] < 0.5:
+                raise ValueError(
+                    f"{name} has the actuals, and {found}, which may be no forecast of them; set "
+                    f"columns to what forecasts {wanted!r}, as in columns = {found[0]!r}"
+                )
+        if len(choice := [*dict.fromkeys(rivals + found)]) > 1 and (rivals or found is not own):
+            raise ValueError(
+                f"{name} has {choice} for the series {wanted!r}; set columns to what forecasts "
+                f"it, as in columns = {choice[0]!r}"
+            )
+        if found and found is not own:
+            warnings.warn(f"{name}: took {found[0]!r} as forecasts of {wanted!r}", stacklevel=2)
+            names = {x: y for x, y in names.items() if x not in own} | {found[0]: wanted}
+    advice = (
+        "; give them the series' names, choose one model's rows with where, or keep only the "
+        "actuals that it forecasts with columns in [series]"
+    )
+    headers = pd.DataFrame([[*names]], columns=[*names.values()])
+    return [*chosen(name, headers, series, advice).iloc[0]]
+
+
+def _beside(column: pd.Series, series: pd.Series, steps: Origins) -> Array:
+    """(2, k) a column's values and the series', at the targets where the series is on the move."""
+    moving = series.where((series.diff() != 0) & (series != series.median()))
+    said = pd.to_numeric(column, errors="coerce").astype(float)
+    pair = np.array([said, np.append(moving, np.nan)[steps]])
+    return pair[:, np.isfinite(pair).all(axis=0)]
+
+
+def _copies(column: pd.Series, series: pd.Series, steps: Origins) -> bool:
+    said, real = _beside(column, series, steps)
+    return len(real) >= 10 and np.isclose(said, real, 1e-6, 0).mean() > 0.8
+
+
+def _error(column: pd.Series, series: pd.Series, steps: Origins) -> float:
+    """Its median error, in standard deviations of the series."""
+    said, real = _beside(column, series, steps)
+    return np.median(abs(said - real)) / real.std() if len(real) >= 10 and real.std() else np.inf
