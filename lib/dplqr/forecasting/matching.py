@@ -20,37 +20,22 @@ def matched(name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins)
     It is the one named as its forecast, or as the series is, or about it. A copy of the actuals
     does not count if other columns are left, and a rival that fits the series is a question.
     """
-    series, alone = [*frame.columns], frame.shape[1] == 1
-    extra = (table.shape[1] - len(series)) * table.columns.is_unique
-    copies = [
-        x for x in table if extra > 0 and any(_copies(table[x], frame[y], steps) for y in series)
-    ]
-    if copies := copies * (len(copies) <= extra):
-        warnings.warn(f"{name}: left out {copies}, as they equal the actuals", stacklevel=2)
-        table = table.drop(columns=copies)
+    series, whole = [*frame.columns], table.shape[1]
+    table = _without_copies(name, table, frame, steps)
     spare = [x for x in table.columns if x.casefold() not in map(str.casefold, series)]
     names = {x: x for x in table.columns}
     for wanted in series:
-        about = [x for x in spare if subject(x) == subject(wanted) or (alone and not subject(x))]
         own = [x for x in table.columns if x.casefold() == wanted.casefold()]
-        named = [x for x in spare if FORECAST.search(words(x))]
-        found = [x for x in about if x in named] or own or about or (spare if alone else [])
-        near = found == own != [] and alone and _error(table[own[0]], frame[wanted], steps) < NEAR
-        rivals = [x for x in (spare if near else named) if alone]
-        rivals = [x for x in rivals if _error(table[x], frame[wanted], steps) < FITS]
-        if copies and found and found[0] not in {*named, *about, *own}:
-            said, real = _beside(table[found[0]], frame[wanted], steps)
-            if len(real) < 10 or not said.std() or np.corrcoef(said, real)[0, 1] < 0.5:
+        found = [x for x in spare if subject(x) == subject(wanted)]
+        found = [x for x in found if FORECAST.search(words(x))] or own or found
+        if len(series) == 1:
+            found = _sole(name, table, frame[wanted], steps, table.shape[1] < whole)
+        if found and found != own:
+            if found[1:]:
                 raise ValueError(
-                    f"{name} has the actuals, and {found}, which may be no forecast of them; set "
-                    f"columns to what forecasts {wanted!r}, as in columns = {found[0]!r}"
+                    f"{name} has {found} for the series {wanted!r}; set columns to what forecasts "
+                    f"it, as in columns = {found[0]!r}"
                 )
-        if len(choice := [*dict.fromkeys(rivals + found)]) > 1 and (rivals or found is not own):
-            raise ValueError(
-                f"{name} has {choice} for the series {wanted!r}; set columns to what forecasts "
-                f"it, as in columns = {choice[0]!r}"
-            )
-        if found and found is not own:
             warnings.warn(f"{name}: took {found[0]!r} as forecasts of {wanted!r}", stacklevel=2)
             names = {x: y for x, y in names.items() if x not in own} | {found[0]: wanted}
     advice = (
@@ -59,6 +44,41 @@ def matched(name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins)
     )
     headers = pd.DataFrame([[*names]], columns=[*names.values()])
     return [*chosen(name, headers, series, advice).iloc[0]]
+
+
+def _without_copies(
+    name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins
+) -> pd.DataFrame:
+    extra = (table.shape[1] - frame.shape[1]) * table.columns.is_unique
+    copies = [
+        x for x in table if extra > 0 and any(_copies(table[x], frame[y], steps) for y in frame)
+    ]
+    if not 0 < len(copies) <= extra:
+        return table
+    warnings.warn(f"{name}: left out {copies}, as they equal the actuals", stacklevel=2)
+    return table.drop(columns=copies)
+
+
+def _sole(
+    name: str, table: pd.DataFrame, series: pd.Series, steps: Origins, had_actuals: bool
+) -> list[str]:
+    """The candidates if there is only one series, so that any column may be about it."""
+    wanted = str(series.name)
+    own = [x for x in table.columns if x.casefold() == wanted.casefold()]
+    spare = [x for x in table.columns if x not in own]
+    about = [x for x in spare if subject(x) in (subject(wanted), "")]
+    named = [x for x in spare if FORECAST.search(words(x))]
+    found = [x for x in about if x in named] or own or about or spare
+    if had_actuals and found and found[0] not in {*named, *about, *own}:
+        said, real = _beside(table[found[0]], series, steps)
+        if len(real) < 10 or not said.std() or np.corrcoef(said, real)[0, 1] < 0.5:
+            raise ValueError(
+                f"{name} has the actuals, and {found}, which may be no forecast of them; set "
+                f"columns to what forecasts {wanted!r}, as in columns = {found[0]!r}"
+            )
+    near = found == own != [] and _error(table[own[0]], series, steps) < NEAR
+    rivals = [x for x in (spare if near else named) if _error(table[x], series, steps) < FITS]
+    return [*dict.fromkeys(rivals + found)]
 
 
 def _beside(column: pd.Series, series: pd.Series, steps: Origins) -> Array:
