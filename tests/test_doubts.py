@@ -107,6 +107,12 @@ def test_any_shift_is_seen(hours, rolling):
     assert f"{size} {'later' if hours > 0 else 'earlier'}" in doubts(SERIES, table)
 
 
+def test_a_vendor_that_mostly_copies_the_day_before_is_not_shifted():
+    said = SERIES.shift(24) + 2 * NOISE * (np.arange(len(SERIES))[:, None] % 5 == 0)
+    table = said.assign(issued=SERIES.index - pd.Timedelta("1D"), target=SERIES.index).dropna()
+    assert doubts(SERIES, table) == ""
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_mostly_zeros_and_an_unbiased_vendor(seed):
     rng = np.random.default_rng(seed)

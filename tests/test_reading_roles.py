@@ -236,7 +236,8 @@ def test_a_rare_revision_and_the_series_in_a_backtest():
     frame = table({"time": HOURS, "revision": 1})
     question = asked(read_series, pd.concat([frame, frame[:1].assign(revision=2, load=9)]))
     assert "{'revision' = '1'}" in question
-    backtest = pd.concat(table({"ds": HOURS, "cutoff": HOURS - k * DAY, "ETS": k}) for k in (1, 2))
+    runs = [{"ds": HOURS, "cutoff": HOURS - k * DAY, "ETS": VALUES + k} for k in (1, 2)]
+    backtest = pd.concat(map(table, runs))
     assert [*noted(read_series, backtest, time="ds", columns="load")[0]["load"]] == [*VALUES]
 
 

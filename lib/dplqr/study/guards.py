@@ -98,7 +98,7 @@ def shifted(truth: Array, said: Array, sizes: Origins, cycle: int) -> tuple[int,
     ``sizes`` in steps on either side. Shifting the forecasts and not the truth clears a vendor that
     merely lags. The truth is shifted only where it gave none that far ahead, or would have known
     more. It is then cleared if it does as well as a copy of the last value that it knew. So it is
-    if it is a plain copy of the value a whole number of ``cycle`` steps ago, or beats that copy.
+    if it mostly copies the value a whole number of ``cycle`` steps ago, or beats that copy.
     """
     K, T = sizes[-1], truth.shape[1] - 2 * sizes[-1]
 
@@ -115,7 +115,9 @@ def shifted(truth: Array, said: Array, sizes: Origins, cycle: int) -> tuple[int,
         return None
     copied, _ = _ratio(own, at(truth, -k) - at(truth, 0))
     lags = k > 0 and k not in given and (k - 1 in given or k <= T) and copied * SHIFTED < 1
-    if lags or (k > 0 and k % cycle == 0 and copied < (1.001 if ratio < 0.05 else 0.9)):
+    left = np.abs(errors(k)[own != 0])
+    plain = np.sum(left == 0) > np.sum(left > 0)
+    if lags or (k > 0 and k % cycle == 0 and (plain or copied < (1.001 if ratio < 0.05 else 0.9))):
         return None
     return int(np.argmin([_ratio(errors(k)[:, [j]], own[:, [j]])[0] for j in range(T)])), k
 
