@@ -42,7 +42,8 @@ def files(folder):
 
 
 def test_two_clocks(answer):
-    assert "set lead" in answer(*files("two_clocks"))
+    question = answer(*files("two_clocks"))
+    assert "among 'Interval', 'GMTInterval';" in question and "set lead" in question
     verdict = answer(*files("two_clocks"), "lead=1D")[1]["verdict"]
     assert verdict["worthwhile"] and "doubts" not in verdict
     text, found = answer(*files("two_clocks"), "lead=1D", "target=GMTInterval")
@@ -54,6 +55,7 @@ def test_named_actuals(answer):
     assert "columns = 'Day-ahead 6PM forecast'" in answer(*files("named_actuals"), "lead=1D")
     text, found = answer(*files("named_actuals"), "columns=Day-ahead 6PM forecast")
     assert not found["verdict"]["worthwhile"] and "series: 'Day-ahead 6PM forecast'" in text
+    assert "doubts" not in found["verdict"]
     doubts = answer(*files("named_actuals"), "columns=Total Load")[1]["verdict"]["doubts"]
     assert "too well" in doubts[0]
 
@@ -105,6 +107,14 @@ def test_any_shift_is_seen(hours, rolling):
     table[["issued", "target"]] += pd.Timedelta(hours=hours)
     size = "one step" if abs(hours) == 1 else f"{abs(hours)} steps"
     assert f"{size} {'later' if hours > 0 else 'earlier'}" in doubts(SERIES, table)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_unrelated_vendor_is_not_shifted_by_chance(seed):
+    draws = pd.DataFrame(np.random.default_rng(seed).normal(size=(300, 2)), SERIES.index[:300])
+    series, said = (draws[[k]].ewm(alpha=0.1).mean()[60:].set_axis(["load"], axis=1) for k in draws)
+    table = said.assign(issued=said.index - pd.Timedelta("1D"), target=said.index)
+    assert "shifted" not in doubts(series, table)
 
 
 def test_a_vendor_that_mostly_copies_the_day_before_is_not_shifted():

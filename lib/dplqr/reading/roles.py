@@ -110,8 +110,9 @@ def _pair(
         return [issues[0], targets[0]]
     times = [*filter(None, [issued, *found, target])]
     pair = [x if x[1:] else x[0] for x in (issues[:1] + targets if issues else times)]
+    shown = listing([name for x in times for name in x] if times[1:] else cells.columns)
     raise SeriesError(
-        f"cannot tell the issue time and the target time among {listing(cells.columns)}; set "
+        f"cannot tell the issue time and the target time among {shown}; set "
         "issued and target"
         + (f", as in issued = {pair[0]!r} and target = {pair[1]!r}" if pair[1:] else "")
         + "; or if there is no issue time, as with an interval's ends or two clocks, set lead to "

@@ -1,6 +1,7 @@
 """Last checks on the data, whatever file it came from: stray values, leaks and shifted stamps."""
 
 import warnings
+from math import isqrt
 
 import numpy as np
 import pandas as pd
@@ -131,7 +132,9 @@ def _ratio(errors: Array, others: Array) -> tuple[float, bool]:
     squares = np.minimum(squares, np.quantile(squares, 0.98, axis=1).max())  # one bad value
     ratio = squares[0].mean() / squares[1].mean() if squares[1].any() else np.inf
     gains = np.bincount(rows, squares[1] - squares[0])[windows]
-    return ratio, ratio < 0.1 or gains.mean() > SURE * gains.std() / len(gains) ** 0.5
+    # Neighbouring windows overlap, so the standard error comes from √N batches of them.
+    gains = np.array([x.sum() for x in np.array_split(gains, max(isqrt(len(gains)), FEW))])
+    return ratio, ratio < 0.1 or gains.mean() > SURE * gains.std(ddof=1) / len(gains) ** 0.5
 
 
 def given_away(truth: Array, before: Array, later: Array) -> int | None:
