@@ -1,12 +1,14 @@
-"""Tasks to time. They use only the released interface, so either version can run them."""
+"""Tasks to time, and a way to run one in a fresh process, which also measures its memory."""
 
 import contextlib
 import csv
 import io
 import json
+import os
 import re
 import resource
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -19,6 +21,7 @@ from numpy.typing import NDArray
 
 import dplqr
 
+ROOT = Path(__file__).parents[1]
 Array = NDArray[np.float64]
 Problem = tuple[Array, Array, list[Any]]
 #: A search that has not finished after this many seconds, fit included, counts as that long.
@@ -32,6 +35,16 @@ def timed(task: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         start, result = time.perf_counter(), task()
         times.append(time.perf_counter() - start)
     return statistics.median(times), result
+
+
+def alone(*job: Any) -> dict[str, Any]:
+    """The result of a function of this module, given its name and arguments, in a fresh process."""
+    command = [sys.executable, "-m", "benchmarks.jobs", json.dumps(job)]
+    env = os.environ | {"DPLQR_PROGRESS": "0"}
+    done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{job} failed:\n{done.stderr}")
+    return json.loads(done.stdout)
 
 
 def random_problem(n: int, d: int, seed: int) -> Problem:
@@ -98,7 +111,7 @@ def solve_random(
 
 
 def solve_vendors(n: int, horizon: int, p: int, seed: int, by_likelihood: bool) -> dict[str, Any]:
-    """Fit the linear rule, and search to a gap of 0.001. Both versions can fit by likelihood."""
+    """Fit the linear rule, with ridges chosen by regret or by likelihood, and search to 0.001."""
     psi, sample, sources = vendor_problem(n, horizon, p, seed)
     fit, rule = dplqr.Moments.fit, dplqr.LinearFusion
     started = time.perf_counter()
@@ -147,4 +160,4 @@ def _peak_megabytes() -> float:
 if __name__ == "__main__":
     name, *arguments = json.loads(sys.argv[1])
     result = globals()[name](*arguments)
-    print(json.dumps(result | {"megabytes": _peak_megabytes(), "library": dplqr.__file__}))
+    print(json.dumps(result | {"megabytes": _peak_megabytes()}))

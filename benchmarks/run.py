@@ -1,4 +1,4 @@
-"""Time the methods against ACS in CVXPY and the released version; write data/benchmarks.json."""
+"""Time the methods against other solvers, and whole studies; write data/benchmarks.json."""
 
 import json
 import os
@@ -6,23 +6,17 @@ import platform
 import statistics
 import subprocess
 import sys
-import tempfile
 from functools import partial
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dplqr.experiments.base import BUDGETS
 from dplqr.output.atomic import write_files
-from dplqr.reading import read_series
-from dplqr.scenario.settings import load_scenario
 
-from . import battery, parties, prices, scip
-from .jobs import solve, solve_random, timed, uber_problem
-from .own_data import write_scenario
-from .versions import LATER, RELEASED, ROOT, alone, compare, unpack_released, vendor_rows
+from . import battery, large, parties, prices, scip
+from .jobs import ROOT, alone, solve, solve_random, timed, uber_problem
 
 SEEDS = range(3)
 #: (sources, entries, budget, gap, the least speed-up that is aimed for)
@@ -74,18 +68,8 @@ def uber_rows() -> list[dict[str, Any]]:
     return [*rows[:2], scip_row, *rows[2:]]
 
 
-def against_released(folder: Path) -> dict[str, Any]:
-    """The rows that time both versions. DPLQR_GRID names a scenario with real data, if any."""
-    released = unpack_released(folder / RELEASED)
-    results: dict[str, Any] = {"vendors": vendor_rows(SEEDS, released), "grid": None, "later": None}
-    if grid := os.environ.get("DPLQR_GRID"):
-        scenario = load_scenario(Path(grid), None)
-        series = read_series(scenario.file, **scenario.options).shape[1]
-        size = len(scenario.vendors) * scenario.system["horizon"] * series
-        results["grid"] = compare("dplqr run, grid", [("run_scenario", grid)] * 3, released)
-        results["grid"]["cholesky"] = [alone("factorise", size)["seconds"]] * 3
-        later = unpack_released(folder / LATER, LATER)
-        results["later"] = compare("dplqr run, grid", [("run_scenario", grid)] * 5, later)
+def repeats() -> list[dict[str, Any]]:
+    """Our methods on the same problems again, in fresh processes, to show how times vary."""
     jobs = {
         f"Uber, {title}, {method}": [("solve_uber", batches, method)] * 7
         for title, batches in CALLS.items()
@@ -94,18 +78,10 @@ def against_released(folder: Path) -> dict[str, Any]:
     for n, d, *rest, _ in RANDOM:
         each = [("solve_random", n, d, *rest, seed, "global") for seed in SEEDS]
         jobs[f"{n:,} sources, d = {d}"] = each * 2
-    for years, turns in [(5, 5), (50, 2)]:
-        (home := folder / str(years)).mkdir()
-        job = "run_scenario", str(write_scenario(home, years))
-        jobs[f"dplqr run, {years} years"] = [job] * turns
-    results["others"] = [compare(name, each, released) for name, each in jobs.items()]
-    results["largest"] = alone("solve_vendors", 20, 24, 11, 0, False)
-    return results
+    return [large.runs_of(name, each) for name, each in jobs.items()]
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        versions = against_released(Path(folder))
     rows = uber_rows()
     for n, d, budget, gap, target in RANDOM:
         ours, theirs = (
@@ -137,7 +113,10 @@ def main() -> None:
         "versions": {name: version(name) for name in ("numpy", "cvxpy", "clarabel", "pyscipopt")},
         "rows": rows,
         "scaling": scaling,
-        **versions,
+        "repeats": repeats(),
+        "vendors": large.vendors(SEEDS),
+        "largest": alone("solve_vendors", *large.LARGEST, 0, False),
+        "studies": large.studies(),
         "parties": parties.measure(),
         "battery": battery.measure(),
         "prices": prices.measure(),
