@@ -151,7 +151,7 @@ class Report:
             "",
             f"The gain over the best free option ({rival}) is {gain} ({low} to {high}).",
             *(textwrap.fill(line, 80) for line in self._orders()),
-            self._sentence(),
+            textwrap.fill(self._sentence(), 80),
             *self._doubts(),
         ]
 
