@@ -66,7 +66,7 @@ def test_a_seed_fixes_training():
 
 def test_without_tsai_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "tsai.tslearner", None)
-    with pytest.raises(ImportError, match=r"pip install '\.\[tsai\]'"):
+    with pytest.raises(ImportError, match="-m pip install fastai==.* torch==.* tsai=="):
         held_out_error(dplqr.NetworkForecaster("GRUPlus"))
 
 

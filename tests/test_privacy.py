@@ -106,7 +106,7 @@ def test_lower_and_upper_bounds_for_two_entries_keep_their_meaning():
 
 def test_without_opendp_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "opendp.prelude", None)
-    with pytest.raises(ImportError, match=r"pip install '\.\[opendp\]'"):
+    with pytest.raises(ImportError, match="python[\\d.]*'? -m pip install 'opendp>="):
         dplqr.release([0.5], 1)
 
 

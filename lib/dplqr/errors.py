@@ -1,6 +1,9 @@
 """Failures that are not the caller's bad input, and the import of optional extras."""
 
 import importlib
+import shlex
+import sys
+from importlib.metadata import distributions
 from types import ModuleType
 
 
@@ -17,7 +20,10 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        # The packages are named, so that the command works in any folder and from any shell.
+        needs = (x for found in distributions(name="dplqr") for x in found.requires or [])
+        wanted = sorted({x.partition(";")[0] for x in needs if extra in x.partition(";")[2]})
+        command = shlex.join([sys.executable, "-m", "pip", "install", *(wanted or [extra])])
         raise ImportError(
-            f"this needs {extra}, which could not be imported ({error}); in a clone of the "
-            f"repository, run: pip install '.[{extra}]'"
+            f"this needs {extra}, which could not be imported ({error}); run: {command}"
         ) from error
