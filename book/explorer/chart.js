@@ -1,5 +1,17 @@
 // What the explorers' charts share. Each is an SVG of 320 by 200.
 
+// Adds a key to the colours of the mechanisms that the form offers.
+function addLegend(colorOf) {
+  const legend = document.createElement("p");
+  legend.className = "legend";
+  for (const option of form.elements.mechanism.options) {
+    const key = legend.appendChild(document.createElement("span"));
+    key.textContent = option.text;
+    key.style.borderColor = colorOf(option.value);
+  }
+  form.querySelector(".views").after(legend);
+}
+
 // Empties the chart, labels its axes, and returns a function that adds one shape to it.
 function startChart(chart, across, up) {
   function shape(tag, attributes, text = "") {

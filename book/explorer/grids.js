@@ -46,12 +46,6 @@ function draw() {
   drawChart(curves, point, purchase && fields.grid.value !== "Florida");
 }
 
-const legend = form.appendChild(document.createElement("p"));
-legend.className = "legend";
-for (const option of fields.mechanism.options) {
-  const key = legend.appendChild(document.createElement("span"));
-  key.textContent = option.text;
-  key.style.borderColor = data.colors[option.value];
-}
+addLegend((method) => data.colors[method]);
 form.addEventListener("input", draw);
 draw();
