@@ -1,4 +1,5 @@
-# Jupyter Book 1. tools/build_book.py adds the launch buttons and the chapters that cannot run.
+# Jupyter Book 1. tools/build_book.py adds the launch buttons, the chapters that cannot run,
+# the paper's equation numbers and the archive of notebooks.
 title: Private forecasts for control
 author: the dplqr contributors
 copyright: "2026"
@@ -27,6 +28,7 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     explorer.directive: book
+    paper_equations: book/_ext
     theme_fixes: book/_ext
   config:
     autodoc_member_order: bysource
@@ -35,6 +37,7 @@ sphinx:
     html_context: {default_mode: auto}
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [book.js]
     html_favicon: book/figures/icon.svg
     napoleon_attr_annotations: false
     napoleon_use_ivar: true

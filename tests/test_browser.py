@@ -3,14 +3,17 @@
 import functools
 import os
 import re
+import shutil
 import subprocess
 import sys
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urldefrag
+from urllib.parse import quote, unquote, urldefrag
 
+import nbformat
 import pytest
 from bs4 import BeautifulSoup
+from nbclient import NotebookClient
 from playwright.sync_api import expect
 
 import dplqr
@@ -95,6 +98,59 @@ def test_no_table_loses_a_column_on_a_laptop(page, site, name):
     assert page.eval_on_selector_all("article table", cut) == []
 
 
+def on_a_phone(page, address):
+    """The page at 390 px, typeset, with its solutions open and its scrolling boxes marked."""
+    page.set_viewport_size({"width": 390, "height": 844})
+    page.goto(address)
+    page.evaluate("window.MathJax?.startup?.promise")
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    page.wait_for_timeout(300)
+
+
+CUT_FORMULAS = """all => all.filter(formula => {
+    const box = formula.closest('.math'), holder = formula.parentElement;
+    const [inner, outer] = [formula, box].map(each => each.getBoundingClientRect());
+    return inner.right > outer.right + 1 || holder.scrollWidth > holder.clientWidth + 2
+        && holder.hasAttribute('display');
+}).map(formula => formula.parentElement.textContent)"""
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_on_a_phone_no_formula_is_cut_and_a_table_keeps_its_key(page, site, name):
+    on_a_phone(page, f"{site}{name}.html")
+    assert page.eval_on_selector_all("article mjx-math", CUT_FORMULAS) == []
+    faults = """all => all.filter(table => {
+        let box = table;
+        while (box && box.scrollWidth <= box.clientWidth + 2) box = box.parentElement;
+        if (!box?.closest('article')) return false;
+        const cue = box.previousElementSibling?.matches('.scroll-cue');
+        box.scrollLeft = box.scrollWidth;
+        const [key, view] = [table.rows[0].cells[0], box].map(x => x.getBoundingClientRect());
+        return !cue || key.left < view.left - 1 || key.width > 0.6 * view.width;
+    }).map(table => table.innerText.slice(0, 80))"""
+    assert page.eval_on_selector_all("article table", faults) == []
+
+
+def test_a_formula_that_does_not_fit_is_found_and_says_that_it_scrolls(page, site):
+    on_a_phone(page, f"{site}book/lqr.html")
+    cues = page.locator(".scroll-cue + div.math")
+    assert cues.count() == 0
+    page.set_viewport_size({"width": 240, "height": 640})
+    expect(cues.first).to_be_visible()
+    assert page.eval_on_selector_all("article mjx-math", CUT_FORMULAS)
+
+
+def test_a_figure_can_be_enlarged_on_a_phone(page, site):
+    on_a_phone(page, f"{site}book/tour.html")
+    small, large = page.locator("#fig-tour-noise img"), page.locator("dialog.enlarged img")
+    for opener in (small, page.locator("#fig-tour-noise").get_by_role("button", name="Enlarge")):
+        opener.click()
+        assert large.bounding_box()["width"] >= small.evaluate("i => i.naturalWidth") > 2 * 390
+        assert large.bounding_box()["x"] >= 0  # its left side can be reached
+        page.get_by_role("button", name="Close", exact=True).click()
+        expect(large).to_have_count(0)
+
+
 def test_the_opening_figures_are_hardly_shrunk_on_a_phone(page, site):
     page.set_viewport_size({"width": 390, "height": 844})
     page.goto(f"{site}book/intro.html")
@@ -158,6 +214,43 @@ def test_search_finds_regret(page, site):
     )
 
 
+@pytest.mark.parametrize(
+    ("query", "place"),
+    [
+        ("equation 14", "expected_regret.html#equation-eq-expected"),
+        ("Eq. 14", "expected_regret.html#equation-eq-expected"),
+        ("equation 1", "laplace.html#equation-eq-ldp"),
+        ("eq. (7)", "lqr.html#equation-eq-regret"),
+    ],
+)
+def test_search_finds_an_equation_by_the_papers_number(page, site, query, place):
+    page.goto(f"{site}search.html?q={quote(query)}")
+    expect(page.locator(".search-summary")).to_contain_text("found", timeout=60_000)
+    page.wait_for_load_state("networkidle")
+    page.locator("ul.search a").first.click()
+    expect(page).to_have_url(f"{site}book/{place}")
+    number = re.search(r"\d+", query)[0]
+    expect(page.get_by_text(f"Equation {number} in the paper")).to_be_in_viewport()
+
+
+@pytest.mark.needs("uber-hourly")
+def test_a_downloaded_chapter_runs_with_the_library_that_comes_with_it(page, site, tmp_path):
+    page.set_viewport_size({"width": 1280, "height": 720})
+    page.goto(f"{site}book/tour.html")
+    page.get_by_role("button", name="Download this page").click()
+    with page.expect_download() as download:
+        page.get_by_text("Notebooks (.zip)").click()
+    shutil.unpack_archive(download.value.path(), tmp_path, "zip")
+    (folder,) = tmp_path.iterdir()
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", folder]
+    subprocess.run([*install, folder / "library"], check=True)
+    tour = nbformat.read(folder / "tour.ipynb", 4)
+    assert not re.search(r"```\{|quoted\(", " ".join(cell.source for cell in tour.cells))
+    check = f"assert dplqr.__file__.startswith({str(folder)!r})\nuber.Networks.load()"
+    tour.cells.append(nbformat.v4.new_code_cell(check))
+    NotebookClient(tour, resources={"metadata": {"path": folder}}).execute()
+
+
 def test_the_explorer_shows_the_librarys_plans_from_a_plain_file(page, html):
     page.goto((html / "book/intro.html").as_uri())
     experiments = {"uber": uber.rerun(with_series=False), "arima": arima.published()}
@@ -197,14 +290,34 @@ def test_the_explorer_shows_the_stored_shares_and_keeps_its_epsilon(page, html):
         assert page.locator("#grids text", has_text="ceiling").count() == (grid == "median")
 
 
+def frontier_shown(page):
+    text = " ".join(page.locator("#frontier output").all_inner_texts())
+    return [float(number) for number in re.findall(r"-?[\d.]+", text)]
+
+
 def test_the_explorer_shows_the_stored_frontier(page, html):
     page.goto((html / "book/held_out.html").as_uri())
-    for mechanism, point in [("symbol", 0), ("counts", 6), ("laplace", 8)]:
+    stored = frontier.stored()
+    stops = sorted(set(stored.index.get_level_values("epsilon")))
+    for (mechanism, epsilon), row in stored.iterrows():
         page.select_option("[name=mechanism]", mechanism)
-        page.fill("[name=point]", str(point))
-        row = frontier.stored().loc[mechanism].reset_index().iloc[point]
-        shown = re.findall(
-            r"-?[\d.]+", " ".join(page.locator("#frontier output").all_inner_texts())
-        )
-        wanted = [*row[["epsilon", "regret", "saving", "low", "high"]], round(100 * row["share"])]
-        assert list(map(float, shown)) == pytest.approx(wanted, abs=0.0051)
+        page.fill("[name=point]", str(stops.index(epsilon)))
+        wanted = [epsilon, *row[["regret", "saving", "low", "high"]], round(100 * row["share"])]
+        assert frontier_shown(page) == pytest.approx(wanted, abs=0.0051)
+        assert page.get_by_text("A share can pass 100%").is_visible() == (row["share"] > 1)
+        assert page.locator("#frontier .unmeasured").is_hidden()
+    assert stored["share"].max() > 1
+
+
+def test_the_frontiers_epsilon_stays_when_the_mechanism_changes(page, html):
+    page.goto((html / "book/held_out.html").as_uri())
+    assert page.locator("#frontier .legend span").count() == len(frontier.EPSILONS)
+    for mechanism, words in [
+        ("laplace", "at ε = 3 and 10"),
+        ("counts", "only from"),
+        ("symbol", ""),
+    ]:
+        page.select_option("[name=mechanism]", mechanism)
+        assert frontier_shown(page)[0] == 4
+        assert words in page.text_content("#frontier .unmeasured")
+        assert len(frontier_shown(page)) == (1 if mechanism == "counts" else 6)

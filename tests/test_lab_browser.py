@@ -7,7 +7,9 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import pooch
 import pytest
 from playwright.sync_api import expect
 
@@ -15,6 +17,7 @@ import dplqr
 from dplqr.experiments import arima
 from problems import ROOT
 from tools.lab.appendices import WORKS
+from tools.lab.files import reader_files, write
 
 pytestmark = [pytest.mark.needs("chromium"), pytest.mark.slow]
 PAGES = re.findall(r"book/(\w+)", (ROOT / "_toc.yml").read_text())
@@ -36,6 +39,12 @@ def server(tmp_path_factory):
     home = tmp_path_factory.mktemp("lab")
     places = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     env = os.environ | {name: str(home / name) for name in places}
+    # As in the shell of someone who has another Python, and has not activated ours.
+    env |= {"HOME": str(home), "PATH": os.defpath}
+    env["DPLQR_CACHE"] = os.environ.get("DPLQR_CACHE") or str(pooch.os_cache("dplqr"))
+    (home / "other").mkdir()
+    (home / "other/pip").touch(0o755)
+    (home / ".bashrc").write_text('PATH="$HOME/other:$PATH"\n')
     for name, values in SETTINGS.items():
         path = home / f"JUPYTER_CONFIG_DIR/lab/user-settings/@jupyterlab/{name}.jupyterlab-settings"
         path.parent.mkdir(parents=True)
@@ -46,9 +55,9 @@ def server(tmp_path_factory):
     )
     shutil.copy(ROOT / "book/lqr.ipynb", folder / "unconverted.ipynb")
 
-    command = [sys.executable, "-m", "jupyterlab", folder, "--no-browser", "--allow-root"]
+    command = [sys.executable, "-m", "tools.lab.serve", folder, "--no-browser", "--allow-root"]
     command += ["--ip=127.0.0.1", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
-    with subprocess.Popen(command, env=env) as process:
+    with subprocess.Popen(command, cwd=ROOT, env=env) as process:
         try:
             for _ in range(PATIENCE // 200):
                 time.sleep(0.2)
@@ -87,10 +96,33 @@ def opened(lab, name, kernel=False):
     )
     lab.wait_for_function(
         """jupyterapp.shell.currentWidget.content.widgets.every(cell =>
-            cell.model.type == "code"
-            || cell.node.querySelector(".jp-RenderedMarkdown > *, .jp-InputPlaceholder"))"""
+            cell.model.type == "code" || cell.node.querySelector(".jp-RenderedMarkdown > *"))"""
     )
     return lab.locator(".jp-Notebook:visible")
+
+
+def command(lab, name):
+    lab.evaluate("name => jupyterapp.commands.execute(name).then(() => true)", name)
+
+
+def run_all(lab):
+    """The open notebook's code cells, after they have all been run afresh."""
+    command(lab, "notebook:clear-all-cell-outputs")
+    command(lab, "notebook:run-all-cells")
+    cells = lab.evaluate("jupyterapp.shell.currentWidget.model.toJSON().cells")
+    return [cell for cell in cells if cell["cell_type"] == "code"]
+
+
+def retype(lab, old, new):
+    """Replace some text in the one code cell that has it."""
+    changed = lab.evaluate(
+        """([old, fresh]) => jupyterapp.shell.currentWidget.content.widgets
+            .map(cell => cell.model.sharedModel)
+            .filter(cell => cell.cell_type == "code" && cell.source.includes(old))
+            .map(cell => cell.setSource(cell.source.replace(old, fresh))).length""",
+        [old, new],
+    )
+    assert changed == 1
 
 
 def raw_text(notebook):
@@ -108,9 +140,7 @@ def raw_text(notebook):
 @pytest.mark.parametrize("name", PAGES)
 def test_a_notebook_shows_no_raw_label_or_directive(lab, name):
     notebook = opened(lab, name)
-    lab.evaluate(
-        "jupyterapp.shell.currentWidget.content.widgets.forEach(x => x.inputHidden = false)"
-    )
+    command(lab, "notebook:expand-all-headings")
     for _ in range(150):  # MathJax follows the text
         if not (raw := raw_text(notebook)):
             break
@@ -124,13 +154,49 @@ def test_that_check_fails_on_the_books_own_source(lab):
     assert "{eq}" in raw_text(notebook) and notebook.locator("code[class*='language-{']").count()
 
 
-def test_a_solution_is_folded_until_it_is_clicked(lab):
-    notebook = opened(lab, "tour")
+@pytest.mark.needs("uber-hourly")
+def test_the_tour_follows_its_budget_and_its_solutions_stay_folded(lab):
+    notebook = opened(lab, "tour", kernel=True)
     answer = notebook.locator("p", has_text="The middle panel is just past that point")
+    printed = notebook.locator(".jp-OutputArea", has_text="regret at ε = 8.2: 0.020")
     expect(answer).to_be_hidden()
-    expect(notebook.get_by_text("regret at ε = 8.2")).to_be_hidden()
-    notebook.locator(".jp-InputPlaceholder", has_text="Solution").first.click()
+    retype(lab, "BUDGET = 1", "BUDGET = 1.5")
+    assert all(cell["execution_count"] for cell in run_all(lab))
+    expect(notebook.get_by_role("row", name="payment to the phone")).to_contain_text("1.50")
+    expect(answer).to_be_hidden()
+    expect(printed).to_be_hidden()
+    expect(notebook.locator("p", has_text="With a budget of 1.5 in place of 1")).to_be_visible()
+    notebook.locator(".jp-showHiddenCellsButton").first.click()
     expect(answer).to_be_visible()
+    expect(printed).to_be_visible()
+
+
+def test_the_terminal_has_the_notebooks_environment(lab, server):
+    found = Path(server["root_dir"], "found.txt")
+    command(lab, "terminal:create-new")
+    lab.locator(".jp-Terminal:visible").click()
+    lab.wait_for_function(
+        "jupyterapp.shell.currentWidget.content.session.connectionStatus == 'connected'"
+    )
+    lab.wait_for_timeout(1000)
+    lab.keyboard.type("(command -v pip; dplqr --version) > half.txt; mv half.txt found.txt\n")
+    for _ in range(PATIENCE // 200):
+        if found.exists():
+            break
+        lab.wait_for_timeout(200)
+    wanted = [str(Path(sys.executable).with_name("pip")), f"dplqr {dplqr.__version__}"]
+    assert found.read_text().splitlines() == wanted
+
+
+def test_a_notebook_that_jupyterlab_ran_and_saved_is_still_updated(lab, server):
+    path = Path(server["root_dir"], "incentives.ipynb")
+    before = path.read_bytes()
+    opened(lab, path.stem, kernel=True)
+    run_all(lab)
+    lab.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    assert path.read_bytes() != before
+    newer = reader_files()[path.name].replace(b"Summary", b"In short")
+    assert write({path.name: newer}, path.parent) == [] and path.read_bytes() == newer
 
 
 def test_a_reference_opens_its_equation_in_another_chapter(lab):
@@ -154,14 +220,7 @@ def test_the_explorers_work_before_anything_is_run(lab):
 @pytest.mark.parametrize("name", ["intro", "lqr"])
 def test_a_chapter_runs_to_its_end(lab, name):
     notebook = opened(lab, name, kernel=True)
-    cells = lab.evaluate(
-        """async () => {
-            await jupyterapp.commands.execute("notebook:clear-all-cell-outputs");
-            await jupyterapp.commands.execute("notebook:run-all-cells");
-            return jupyterapp.shell.currentWidget.model.toJSON().cells;
-        }"""
-    )
-    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    code = run_all(lab)
     outputs = [output for cell in code for output in cell["outputs"]]
     assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
     assert not [x for x in outputs if x["output_type"] == "error" or x.get("name") == "stderr"]

@@ -11,6 +11,8 @@ from typing import Any
 
 import yaml
 
+from .lab.bundle import write_bundle
+from .lab.targets import paper_equations
 from .needs import chapter_needs, first_lack
 
 ROOT = Path(__file__).parents[1]
@@ -56,6 +58,7 @@ def main() -> None:
     config["html"]["use_repository_button"] = "repository" in config
     extensions = config["sphinx"]["local_extensions"]  # they are found relative to the settings
     extensions.update({name: str(ROOT / folder) for name, folder in extensions.items()})
+    config["sphinx"]["config"]["paper_equations"] = paper_equations()
     stored = {}
     if args.no_execute:
         config["execute"]["execute_notebooks"] = "off"
@@ -76,6 +79,7 @@ def main() -> None:
     quiet = os.environ | {"DPLQR_PROGRESS": "0"}  # a progress line would stay on the page
     if subprocess.run(command, env=quiet).returncode or not page.exists():
         raise SystemExit("The book did not build; the warnings above say why.")
+    write_bundle(build / "html")
 
     for name, reason in stored.items():
         print(f"{name} shows its committed outputs, because {reason}")

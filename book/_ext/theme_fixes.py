@@ -24,6 +24,17 @@ def _repair(
                 button["url"] = button["url"].replace(
                     "=lab/tree/book/", "=lab/tree/notebooks/"
                 )
+        # The download is the readers' notebooks too, with what they import.
+        if group.get("label") == "download-buttons":
+            archive = {
+                "type": "link",
+                "url": context["pathto"]("dplqr-notebooks.zip", 1),
+                "text": "Notebooks (.zip)",
+                "icon": "fas fa-file-zipper",
+                "tooltip": "This chapter and the others, with all that they need to run",
+                "label": "download-notebooks-button",
+            }
+            group["buttons"] = [archive, group["buttons"][-1]]  # the last one prints
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

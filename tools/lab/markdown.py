@@ -4,7 +4,7 @@ import re
 
 from .appendices import WORKS, authors
 from .pages import FENCE, LABEL, Directive
-from .targets import EQUATION, NUMBERED, Target
+from .targets import EQUATION, NUMBERED, Target, paper_equations
 
 ROLE = re.compile(r"\{([a-z:]+)\}`([^`]+)`")
 
@@ -31,12 +31,19 @@ def role(name: str, content: str, targets: dict[str, Target]) -> str:
     raise ValueError(f"the role {{{name}}} has no form for notebooks")
 
 
+def equation_end(label: str, targets: dict[str, Target]) -> str:
+    """A labelled equation's last line, with its number here and any number in the paper."""
+    end = f"\\tag{{{targets[label].text[1:-1]}}}\n$$"
+    number = paper_equations().get(label)
+    return f"{end}\n\n*Equation {number} in the paper*\n" if number else end
+
+
 def plain(text: str, targets: dict[str, Target]) -> str:
     """Text with its labels, roles, equation numbers and definition lists worked out."""
     parts = FENCE.split(text)
     for k in range(0, len(parts), 2):  # the odd ones are code
         part = LABEL.sub("", parts[k])
-        part = EQUATION.sub(lambda m: f"\\tag{{{targets[m[1]].text[1:-1]}}}\n$$", part)
+        part = EQUATION.sub(lambda m: equation_end(m[1], targets), part)
         part = re.sub(r"^(.+)\n: ", r"**\1** ", part, flags=re.MULTILINE)
         parts[k] = ROLE.sub(lambda m: role(m[1], m[2], targets), part)
     return "".join(parts)
@@ -53,6 +60,8 @@ def block(found: Directive, number: str, targets: dict[str, Target]) -> str:
         return f"![{found.options['alt']}]({found.argument})\n\n{caption(number, body)}"
     if found.name in NUMBERED:
         title = f"{number} ({found.argument})" if found.argument else number
+        if found.name == "exercise":  # its heading ends the folded solution before it
+            return f"### {title}\n\n{body}"
     elif found.name in ("admonition", "note", "prf:proof"):
         title = found.argument or found.name.removeprefix("prf:").capitalize()
     else:

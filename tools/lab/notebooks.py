@@ -7,6 +7,7 @@ from itertools import groupby
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
+from . import optional
 from .appendices import bibliography, docstrings
 from .markdown import block, caption, plain
 from .pages import BOOK, Page, directive, read_pages
@@ -48,29 +49,35 @@ def explorer_cell(name: str, cell_id: str) -> NotebookNode:
     return folded(new_code_cell(source, id=cell_id, outputs=[output]), "# The explorer's code")
 
 
+def code_cell(cell: NotebookNode) -> NotebookNode:
+    """The cell without the built book's metadata, folded if the book folds it."""
+    tags, cell.metadata = set(cell.metadata.get("tags", [])), {}
+    if tags & {"hide-input", "remove-input"}:
+        folded(cell, "# The code for what follows")
+    if optional.TAG in tags:
+        cell.source = optional.MAGIC + cell.source
+    return cell
+
+
 def converted(page: Page, targets: dict[str, Target]) -> Iterator[NotebookNode]:
-    solving = False
     for cell in page.cells:
         found, target = directive(cell), targets.get(f"{page.name}#{cell.id}")
         number = target.text if target else ""
-        if found and found.name in ("solution-start", "solution-end"):
-            solving = found.name == "solution-start"
+        if found and found.name == "solution-start":
+            # Running a folded cell unfolds it, but the cells under a folded heading stay hidden.
+            metadata = {"jp-MarkdownHeadingCollapsed": True}
+            yield new_markdown_cell("#### Solution", id=cell.id, metadata=metadata)
         elif found and found.name == "explorer":
             yield explorer_cell(found.argument, cell.id)
-        elif cell.cell_type == "markdown":
-            cell.source = block(found, number, targets) if found else plain(cell.source, targets)
-            yield folded(cell, "Solution\n") if solving else cell
-        elif solving:
-            cell.outputs, cell.execution_count = [], None
-            yield folded(cell, "# The solution's code")
-        else:
-            drawn, tags = figure(cell), set(cell.metadata.get("tags", []))
-            cell.metadata = {}
-            hide = tags & {"hide-input", "remove-input"}
-            yield folded(cell, "# The code for what follows") if hide else cell
+        elif cell.cell_type == "code":
+            drawn = figure(cell)
+            yield code_cell(cell)
             if drawn:
                 text = plain(caption(number, drawn["caption"]), targets)
                 yield new_markdown_cell(text, id=f"{cell.id}-caption")
+        elif not found or found.name != "solution-end":
+            cell.source = block(found, number, targets) if found else plain(cell.source, targets)
+            yield cell
 
 
 def contents(pages: list[Page], targets: dict[str, Target]) -> str:
@@ -95,6 +102,8 @@ def notebooks() -> dict[str, NotebookNode]:
             cells = list(converted(page, targets))
         except KeyError as label:
             raise ValueError(f"{page.name} refers to {label}, which is not in the book") from None
+        if any(cell.source.startswith(optional.MAGIC) for cell in cells):
+            cells[1:1] = optional.opening()
         if page is pages[0]:
             cells.append(new_markdown_cell(contents(pages, targets), id="contents"))
         links = [Target("Contents", pages[0].name, "contents").link()]

@@ -4,10 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 from nbformat import NotebookNode
 
-from .pages import LABEL, Page, directive
+from .pages import BOOK, LABEL, Page, directive
 
 EQUATION = re.compile(r"^\$\$ *\(([\w-]+)\)$", re.MULTILINE)
 #: The directives that get a number, and the word before it.
@@ -29,6 +30,14 @@ class Target:
     def link(self, text: str = "") -> str:
         place = f"#cell-id={self.cell}" if self.cell else ""
         return f"[{text or self.text}]({self.page}.ipynb{place})"
+
+
+@cache
+def paper_equations() -> dict[str, str]:
+    """The paper's number for each label of one of its equations, from the notation's last table."""
+    table = (BOOK / "notation.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (\d+) \|[^|]+\| \{eq\}`([\w-]+)`", table, re.MULTILINE)
+    return {label: number for number, label in rows}
 
 
 def figure(cell: NotebookNode) -> dict[str, str]:
