@@ -47,11 +47,13 @@ parts:
   - caption: Appendices
     chapters:
       - file: book/notation
+      - file: book/proofs
       - file: book/differences
       - file: book/limits
       - file: book/scenario
       - file: book/daily
       - file: book/files
+      - file: book/settings
       - file: book/reference
       - file: book/benchmarks
       - file: book/bibliography

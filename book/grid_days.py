@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -49,6 +50,11 @@ class Day(NamedTuple):
         return int(abs(self.words - self.bought).sum(axis=1).argmin())
 
 
+def about(amount: float) -> str:
+    """To three digits, whether the grid is large or small."""
+    return f"{float(f'{amount:.3g}'):,g}"
+
+
 def day_of(
     run: dplqr.Replay,
     row: int,
@@ -81,14 +87,17 @@ def draw_loads(ax: Axes, day: Day) -> None:
 
 
 def verdict_of(name: str, load: pd.DataFrame, said: pd.DataFrame, start: str) -> str:
-    """The end of what ``dplqr run`` prints, for these tables and this start of a scenario."""
+    """The notes and the end of the report of ``dplqr run``, for this start of a scenario."""
+    printed, notes = io.StringIO(), io.StringIO()
     with tempfile.TemporaryDirectory() as folder:
         load.to_csv(Path(folder, "load.csv"))
         said.to_csv(Path(folder, "forecast.csv"))
         (path := Path(folder, "scenario.toml")).write_text(
             start + REST.format(name=name)
         )
-        with contextlib.redirect_stdout(io.StringIO()) as printed:
-            if main(["run", str(path)]):
-                raise ValueError("the scenario was refused; the message above says why")
-    return printed.getvalue()[printed.getvalue().index("The most ε") :]
+        with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(notes):
+            failed = main(["run", str(path)])
+    remarks, report = notes.getvalue().replace(folder + os.sep, ""), printed.getvalue()
+    if failed:
+        raise ValueError(remarks.strip())
+    return remarks + report[report.index("The most ε") :]

@@ -8,7 +8,8 @@ import pytest
 from problems import ROOT
 
 NOTEBOOKS = sorted(ROOT.glob("book/*.ipynb"))
-CHAPTERS = [path for path in NOTEBOOKS if path.stem not in ("intro", "benchmarks")]
+APPENDICES = ("proofs", "settings", "benchmarks")
+CHAPTERS = [path for path in NOTEBOOKS if path.stem not in ("intro", *APPENDICES)]
 MOST_LINES = 14
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -17,7 +17,6 @@ from tools.lab.appendices import WORKS
 from tools.lab.files import digest, reader_files, write
 from tools.lab.optional import MAGIC
 from tools.lab.pages import Page, pieces, read_pages
-from tools.lab.targets import paper_equations
 from tools.needs import chapter_needs
 
 
@@ -67,9 +66,8 @@ def test_figures_have_captions_and_solutions_are_folded(made):
 
 
 def test_each_of_the_papers_equations_carries_its_number(made):
-    assert sorted(map(int, paper_equations().values())) == list(range(1, 16))
     found = re.findall(r"Equation (\d+) in the paper", " ".join(map(text, made.values())))
-    assert sorted(found) == sorted(paper_equations().values())
+    assert sorted(map(int, found)) == list(range(1, 16))
 
 
 def test_no_cell_needs_a_name_from_a_check_that_was_left_out(made, tmp_path):

@@ -7,15 +7,14 @@ from sphinx.application import Sphinx
 
 def _label(app: Sphinx, tree: nodes.document) -> None:
     for equation in list(tree.findall(nodes.math_block)):
-        if number := app.config.paper_equations.get(equation.get("label")):
+        if text := app.config.paper_equations.get(equation.get("label")):
             # The search drops a bare number from its words, but matches whole index entries.
-            anchor = f"equation-{equation['label']}"
+            anchor, number = f"equation-{equation['label']}", text.split()[1]
             words = ("equation ", "eq. ", "eq ", "eq.")
             names = [
                 f"{word}{form}" for word in words for form in (number, f"({number})")
             ]
             entries = [("single", name, anchor, "main", None) for name in names]
-            text = f"Equation {number} in the paper"
             note = nodes.paragraph(text=text, classes=["paper-equation"])
             place = equation.parent.index(equation) + 1
             equation.parent[place:place] = [note, addnodes.index(entries=entries)]

@@ -34,8 +34,8 @@ def role(name: str, content: str, targets: dict[str, Target]) -> str:
 def equation_end(label: str, targets: dict[str, Target]) -> str:
     """A labelled equation's last line, with its number here and any number in the paper."""
     end = f"\\tag{{{targets[label].text[1:-1]}}}\n$$"
-    number = paper_equations().get(label)
-    return f"{end}\n\n*Equation {number} in the paper*\n" if number else end
+    line = paper_equations().get(label)
+    return f"{end}\n\n*{line}*\n" if line else end
 
 
 def plain(text: str, targets: dict[str, Target]) -> str:

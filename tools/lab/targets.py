@@ -34,10 +34,10 @@ class Target:
 
 @cache
 def paper_equations() -> dict[str, str]:
-    """The paper's number for each label of one of its equations, from the notation's last table."""
+    """The line to print under each of the paper's equations, by label, from notation.md."""
     table = (BOOK / "notation.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| (\d+) \|[^|]+\| \{eq\}`([\w-]+)`", table, re.MULTILINE)
-    return {label: number for number, label in rows}
+    rows = re.findall(r"^\| (\d+)(, \w+)? \|[^|]+\| \{eq\}`([\w-]+)`", table, re.MULTILINE)
+    return {label: f"Equation {number} in the paper{remark}" for number, remark, label in rows}
 
 
 def figure(cell: NotebookNode) -> dict[str, str]:
