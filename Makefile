@@ -35,7 +35,7 @@ quick: .venv/installed
 
 lab: $(LAB)/installed
 	$(LAB)/bin/python -m tools.lab
-	$(LAB)/bin/python -m tools.lab.serve notebooks/intro.ipynb $(FLAGS)
+	$(LAB)/bin/python -m tools.lab.serve notebooks $(FLAGS)
 
 lint: .venv/installed
 	$(FULL)/ruff check .

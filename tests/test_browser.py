@@ -121,7 +121,9 @@ def test_on_a_phone_no_formula_is_cut_and_a_table_keeps_its_key(page, site, name
     assert page.eval_on_selector_all("article mjx-math", CUT_FORMULAS) == []
     faults = """all => all.filter(table => {
         let box = table;
-        while (box && box.scrollWidth <= box.clientWidth + 2) box = box.parentElement;
+        const scrolls = each => getComputedStyle(each).overflowX != 'visible'
+            && each.scrollWidth > each.clientWidth + 2;
+        while (box && !scrolls(box)) box = box.parentElement;
         if (!box?.closest('article')) return false;
         const cue = box.previousElementSibling?.matches('.scroll-cue');
         box.scrollLeft = box.scrollWidth;
@@ -138,6 +140,15 @@ def test_a_formula_that_does_not_fit_is_found_and_says_that_it_scrolls(page, sit
     page.set_viewport_size({"width": 240, "height": 640})
     expect(cues.first).to_be_visible()
     assert page.eval_on_selector_all("article mjx-math", CUT_FORMULAS)
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_the_papers_number_stands_clear_below_ours(page, site, width):
+    on_a_phone(page, f"{site}book/lqr.html")
+    page.set_viewport_size({"width": width, "height": 844})
+    gaps = """all => all.map(label => label.getBoundingClientRect().top
+        - label.previousElementSibling.querySelector('.eqno').getBoundingClientRect().bottom)"""
+    assert min(page.eval_on_selector_all(".paper-equation", gaps)) >= -1
 
 
 def test_a_figure_can_be_enlarged_on_a_phone(page, site):

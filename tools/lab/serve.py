@@ -1,4 +1,7 @@
-"""Start JupyterLab with this Python's environment first on the path. Arguments are passed on."""
+"""Start JupyterLab in a folder of notebooks, with this Python's environment first on the path.
+
+The first argument is the folder, and the rest are passed on.
+"""
 
 import json
 import os
@@ -8,6 +11,7 @@ from pathlib import Path
 
 
 def main() -> None:
+    folder, *flags = sys.argv[1:]
     programs = str(Path(sys.executable).parent)
     os.environ["DPLQR_PROGRAMS"] = programs
     os.environ["PATH"] = programs + os.pathsep + os.environ["PATH"]
@@ -16,7 +20,8 @@ def main() -> None:
         # A terminal's start-up files may put another Python first again, so ours runs last.
         shell = ["bash", "--rcfile", str(Path(__file__).resolve().with_name("bashrc"))]
         command.append(f"--ServerApp.terminado_settings={json.dumps({'shell_command': shell})}")
-    os.execv(sys.executable, command + sys.argv[1:])
+    os.chdir(folder)  # a terminal starts here, among the files that the reader uploads
+    os.execv(sys.executable, [*command, "intro.ipynb", *flags])
 
 
 if __name__ == "__main__":
