@@ -1,8 +1,5 @@
 """For the chapters on one grid: single days of a replay, and the verdict of a scenario."""
 
-import contextlib
-import io
-import os
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import dplqr
-from dplqr.cli import main
+from commands import terminal
 from dplqr.output.theme import PALETTE, STYLES
 
 #: The rest of a scenario, after the keys of its one source.
@@ -50,11 +47,6 @@ class Day(NamedTuple):
         return int(abs(self.words - self.bought).sum(axis=1).argmin())
 
 
-def about(amount: float) -> str:
-    """To three digits, whether the grid is large or small."""
-    return f"{float(f'{amount:.3g}'):,g}"
-
-
 def day_of(
     run: dplqr.Replay,
     row: int,
@@ -87,17 +79,10 @@ def draw_loads(ax: Axes, day: Day) -> None:
 
 
 def verdict_of(name: str, load: pd.DataFrame, said: pd.DataFrame, start: str) -> str:
-    """The notes and the end of the report of ``dplqr run``, for this start of a scenario."""
-    printed, notes = io.StringIO(), io.StringIO()
+    """The end of the report of ``dplqr run``, for these tables and this start of a scenario."""
     with tempfile.TemporaryDirectory() as folder:
         load.to_csv(Path(folder, "load.csv"))
         said.to_csv(Path(folder, "forecast.csv"))
-        (path := Path(folder, "scenario.toml")).write_text(
-            start + REST.format(name=name)
-        )
-        with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(notes):
-            failed = main(["run", str(path)])
-    remarks, report = notes.getvalue().replace(folder + os.sep, ""), printed.getvalue()
-    if failed:
-        raise ValueError(remarks.strip())
-    return remarks + report[report.index("The most ε") :]
+        Path(folder, "scenario.toml").write_text(start + REST.format(name=name))
+        report = terminal("dplqr run scenario.toml", folder)
+    return report[report.index("The most ε") :]
