@@ -98,3 +98,25 @@ def test_a_curve_that_keeps_the_old_budget_is_caught(folder):
     drawing.source = drawing.source.replace("BUDGET", "1")
     with pytest.raises(CellExecutionError, match="AssertionError"):
         run(chapter, {"BUDGET": "1.5"}, folder)
+
+
+@pytest.mark.slow
+@pytest.mark.needs("tsai", *chapter_needs(ROOT / "book/uber.ipynb"))
+def test_the_uber_figures_follow_retrained_networks(folder):
+    """One epoch is quick, and gives networks that are unlike the stored ones."""
+
+    def pictures(retrain):
+        chapter = cells(ROOT / "book/uber.ipynb")
+        (switch,) = (cell for cell in chapter if "RETRAIN = False" in cell.source)
+        switch.source = switch.source.replace("False", retrain)
+        switch.source = switch.source.replace("train()", "train(epochs=1)")
+        return {
+            cell.metadata.mystnb.figure.name: cell.outputs[-1].data["image/png"]
+            for cell in run(chapter, {}, folder)
+            if "mystnb" in cell.metadata
+        }
+
+    stored, fresh = pictures("False"), pictures("True")
+    # Only the first figure shows the authors' covariances, and not our networks.
+    assert [name for name in stored if stored[name] == fresh[name]] == ["fig-ordering"]
+    assert len(stored) > 1
