@@ -16,6 +16,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
 from problems import ROOT
+from tools.lab.targets import figure
 from tools.needs import chapter_needs
 
 NOTEBOOKS = sorted(ROOT.glob("book/*.ipynb"))
@@ -111,9 +112,9 @@ def test_the_uber_figures_follow_retrained_networks(folder):
         switch.source = switch.source.replace("False", retrain)
         switch.source = switch.source.replace("train()", "train(epochs=1)")
         return {
-            cell.metadata.mystnb.figure.name: cell.outputs[-1].data["image/png"]
+            figure(cell)["name"]: cell.outputs[-1].data["image/png"]
             for cell in run(chapter, {}, folder)
-            if "mystnb" in cell.metadata
+            if figure(cell)
         }
 
     stored, fresh = pictures("False"), pictures("True")
