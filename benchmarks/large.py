@@ -38,6 +38,14 @@ def vendors(seeds: Sequence[int]) -> list[dict[str, Any]]:
     return rows
 
 
+def on_the_papers_terms(scenario: Path, series: Path, folder: Path) -> Path:
+    """A copy of the grid's scenario with an ε for each entry and an exact sample."""
+    text = scenario.read_text().replace("[[sources]]", '[[sources]]\nscope = "entry"')
+    (folder / series.name).symlink_to(series.resolve())
+    (path := folder / scenario.name).write_text(f'{text}\n[plan]\nsample = "exact"\n')
+    return path
+
+
 def studies() -> list[dict[str, Any]]:
     """``dplqr run`` on made-up data, and on the scenario that DPLQR_GRID names, if any."""
     rows = []
@@ -45,7 +53,9 @@ def studies() -> list[dict[str, Any]]:
         scenario = load_scenario(Path(grid), None)
         series = read_series(scenario.file, **scenario.options).shape[1]
         size = len(scenario.vendors) * scenario.system["horizon"] * series
-        row = runs_of("dplqr run, grid", [("run_scenario", grid)] * GRID_RUNS)
+        with tempfile.TemporaryDirectory() as folder:
+            job = "run_scenario", str(on_the_papers_terms(Path(grid), scenario.file, Path(folder)))
+            row = runs_of("dplqr run, grid", [job] * GRID_RUNS)
         rows.append(row | {"cholesky": alone("factorise", size)["seconds"]})
     for years, count in YEARS.items():
         with tempfile.TemporaryDirectory() as folder:

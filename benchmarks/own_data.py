@@ -5,7 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-_SOURCE = "[[sources]]\nmax_epsilon = 20\nsteepness = 2\nmidpoint = 1\nwindow = {}\n{}\n"
+_SOURCE = """[[sources]]
+scope = "entry"
+max_epsilon = 20
+steepness = 2
+midpoint = 1
+window = {}
+{}
+"""
 
 
 def write_scenario(folder: Path, years: int) -> Path:
@@ -19,6 +26,7 @@ def write_scenario(folder: Path, years: int) -> Path:
     vendor["issued"] = hours.floor("D") - pd.Timedelta(days=1)
     vendor.to_csv(folder / "vendor.csv", index_label="target")
     text = "budget = 3\n[series]\nfile = 'series.csv'\n[system]\nhorizon = 5\n[split]\ntest = 0.2\n"
+    text += "[plan]\nsample = 'exact'\n"
     text += "".join(_SOURCE.format(window, "forecaster = 'linear'") for window in (24, 6))
     (path := folder / "scenario.toml").write_text(text + _SOURCE.format(1, "file = 'vendor.csv'"))
     return path

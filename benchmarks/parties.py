@@ -33,7 +33,9 @@ def live_days(early: Path, late: Path) -> Any:
 
     days = range(HISTORY, len(series), 24)
     for folder in (early, late):
-        grids.first_buyer(series, 4).save(folder / "buyer")
+        buyer = grids.first_buyer(series, 4)
+        buyer.save(folder / "buyer")
+        dplqr.Vendor(buyer.sources[0], folder / "ledger", create=True)
     for now in days[:-365]:
         day(late, now)
     turns = [

@@ -56,7 +56,7 @@ def measure() -> list[dict[str, Any]]:
         ours, theirs, counts, gaps = [], [], [], []
         for seed in SEEDS:
             fusion, quotes, budget = problem(n, alike, seed)
-            sources = [dplqr.Source.from_prices(quote) for quote in quotes]
+            sources = [dplqr.Source.from_prices(quote, scope="entry") for quote in quotes]
             seconds, plan = timed(partial(dplqr.allocate, fusion, sources, budget, time_limit=60))
             counts.append(count := affordable(quotes, budget))
             tried = count if count <= MOST else 5000

@@ -1,5 +1,7 @@
 """A buyer, vendors with seeded noise, and the daily loop as a user writes it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,7 @@ SYSTEM = dplqr.LQR(np.eye(2), 1, -1, 1, 1, 3)
 SERIES = weekly_series(0, 2400)
 START = 600
 SYMBOL = dplqr.Source(8, 2, 1, mechanism="symbol", name="north")
-LAPLACE = dplqr.Source(60, 2, 1, name="south")
+LAPLACE = dplqr.Source(60, 2, 1, scope="entry", name="south")
 COUNTS = dplqr.Source(2, 2, 1, mechanism="counts", name="base")
 
 
@@ -27,6 +29,12 @@ def buyer_of(*sources, budget=3, series=SERIES, **settings):
     return dplqr.Buyer(series[:START], SYSTEM, sources or [SYMBOL], budget, **settings)
 
 
+def vendor_of(source, *arguments, **settings):
+    """A vendor who sells both series, and for a per-entry ε, three steps of them."""
+    usual = {"columns": list(SERIES), "entries": 6 if source.scope == "entry" else None}
+    return dplqr.Vendor(source, *arguments, **usual | settings)
+
+
 def requests_of(source, count):
     """A buyer's requests for successive windows."""
     buyer, found = buyer_of(source), []
@@ -34,6 +42,13 @@ def requests_of(source, count):
         found += buyer.ask()
         buyer.observe(SERIES[now : now + 3])
     return found
+
+
+def moved(request, hours):
+    def later(text):
+        return (pd.Timestamp(text) + pd.Timedelta(hours=hours)).isoformat()
+
+    return replace(request, start=later(request.start), stamps=[*map(later, request.stamps)])
 
 
 def seeded(monkeypatch, sources, seed):

@@ -18,10 +18,14 @@ horizon = 3
 [split]
 test = 2024-02-10
 
+[plan]
+sample = "exact"
+
 [[sources]]
 name = "=1+1 <b>$\\\\frac$</b>"
 file = "vendor.csv"
 window = 2
+scope = "entry"
 max_epsilon = 60
 steepness = 4
 midpoint = 1
@@ -30,6 +34,7 @@ midpoint = 1
 name = "regression"
 forecaster = "linear"
 window = 6
+scope = "entry"
 max_epsilon = 8
 steepness = 2
 midpoint = 0.5

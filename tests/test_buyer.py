@@ -26,6 +26,7 @@ from parties import (
     counted,
     informed,
     turn,
+    vendor_of,
 )
 from problems import ROOT, brute_force
 
@@ -85,7 +86,7 @@ def test_real_noise_beats_the_free_forecast(source):
     series = SERIES.round()
     buyer, free, errors = buyer_of(source, delay=9), buyer_of(source, delay=9), []
     vendors, tables = (
-        {source.name: dplqr.Vendor(source)},
+        {source.name: vendor_of(source)},
         {source.name: series if source.mechanism == "counts" else informed()},
     )
     for now in range(START, START + 12 * 50, 12):
@@ -98,11 +99,10 @@ def test_real_noise_beats_the_free_forecast(source):
 @OPENDP
 def test_a_wrong_release_is_named_and_changes_nothing():
     buyer = buyer_of(SYMBOL, LAPLACE)
-    old = dplqr.Vendor(SYMBOL).answer(buyer.ask()[0], informed())
+    old = vendor_of(SYMBOL).answer(buyer.ask()[0], informed())
     buyer.observe(SERIES[START : START + 3])
     north, south = (
-        dplqr.Vendor(s).answer(x, informed())
-        for s, x in zip(buyer.sources, buyer.ask(), strict=True)
+        vendor_of(s).answer(x, informed()) for s, x in zip(buyer.sources, buyer.ask(), strict=True)
     )
     other = buyer_of(SYMBOL, budget=1)
     other.observe(SERIES[START : START + 3])
@@ -111,7 +111,7 @@ def test_a_wrong_release_is_named_and_changes_nothing():
         ([south, old], "stale or early: the buyer's window starts at 2024-01-26T03"),
         ([north, south, north], "repeated"),
         ([replace(north, source="east")], "was not asked"),
-        ([dplqr.Vendor(SYMBOL).answer(other.ask()[0], informed())], "another request"),
+        ([vendor_of(SYMBOL).answer(other.ask()[0], informed())], "another request"),
         ([replace(north, epsilon=9)], "another request"),
         ([replace(north, values=[999])], "must be from 0 to"),
         ([replace(north, values=[0.5])], "whole number"),
@@ -145,7 +145,7 @@ def contents(file):
 @OPENDP
 def test_the_buyer_learns_from_the_forecast_with_the_most_releases():
     one, other = buyer_of(), buyer_of()
-    release = dplqr.Vendor(SYMBOL).answer(one.ask()[0], informed())
+    release = vendor_of(SYMBOL).answer(one.ask()[0], informed())
     one.predict()
     for buyer in (one, other):
         buyer.predict([release, None])
@@ -165,7 +165,7 @@ def test_any_clock_carries_on_after_a_save(step, zone, tmp_path):
     )
     series = SERIES[:260].set_axis(stamps).set_axis([7, "=b"], axis=1)
     buyer = dplqr.Buyer(series[:140], SYSTEM, [SYMBOL, COUNTS], 3, 2)
-    vendors = [dplqr.Vendor(SYMBOL), dplqr.Vendor(COUNTS)]
+    vendors = [vendor_of(source, columns=["7", "=b"]) for source in (SYMBOL, COUNTS)]
     for now in range(140, 250, 22):
         buyer.save(tmp_path / "buyer")
         buyer = dplqr.Buyer.load(tmp_path / "buyer")

@@ -94,7 +94,8 @@ def test_run_says_when_paying_is_not_worthwhile(run, scenario, old, new):
 
 @pytest.mark.parametrize("rule", ["paper", "correlated"])
 def test_other_rules_matrices_and_a_new_budget(run, scenario, rule):
-    edit(scenario, "horizon = 3", f"horizon = 3\nC = [[-1, -1]]\n[plan]\nrule = '{rule}'")
+    edit(scenario, "horizon = 3", "horizon = 3\nC = [[-1, -1]]")
+    edit(scenario, 'sample = "exact"', f"rule = '{rule}'")  # which needs an exact sample
     answer = json.loads(run("run", scenario, "--budget", 1.5, "--json").out)
     assert sum(source["payment"] for source in answer["sources"]) == pytest.approx(1.5)
     assert answer["rows"][0]["realised_regret"] == pytest.approx(answer["expected_regret"], rel=0.3)

@@ -134,6 +134,7 @@ plan = {{sample = "private"}}
     for line, wanted in [
         ("run s.toml --out out", "Paying $3 every 6 hours is worthwhile"),
         ("ask s.toml --buyer out/buyer.npz", "Request('town'"),
+        ("ledger v.toml --create", "created v.db"),
         ("answer v.toml requests/town.json --out r.json", "wrote r.json"),
         ("predict r.json --buyer out/buyer.npz", "time,city,town,island"),
     ]:

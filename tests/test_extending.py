@@ -9,7 +9,7 @@ import pytest
 import dplqr
 from dplqr import Source
 from dplqr.forecasting.windows import futures, pasts
-from parties import SERIES, START, SYSTEM, buyer_of, informed, requests_of
+from parties import SERIES, START, SYSTEM, buyer_of, informed, requests_of, vendor_of
 from problems import RULES, brute_force, random_sources, sample, scalar_psi
 from scenarios import offers
 
@@ -62,7 +62,10 @@ def test_the_certificate_holds_for_any_rising_curve(seed, rule):
 def test_a_function_with_jumps_gives_the_plan_of_its_price_list(rule):
     fusion = rule.fit(scalar_psi(4), TRUTH, FORECASTS)
     listed = [Source.from_prices({0: 1, 0.7: 4, 1.4: 7})] * 2 + [Source.from_curve(CURVES[0])]
-    ours = dplqr.allocate(fusion, [Source.from_curve(s.epsilon) for s in listed], 2.4)
+    listed = [replace(s, scope="entry") for s in listed]
+    ours = dplqr.allocate(
+        fusion, [Source.from_curve(s.epsilon, scope="entry") for s in listed], 2.4
+    )
     assert ours.expected_regret == pytest.approx(
         dplqr.allocate(fusion, listed, 2.4).expected_regret, 1e-3
     )
@@ -75,7 +78,8 @@ def test_a_logistic_function_gives_the_logistic_plan(method):
         RULES[0].fit(scalar_psi(4), TRUTH, FORECASTS),
         random_sources(np.random.default_rng(1), 3),
     )
-    ours = dplqr.allocate(fusion, [Source.from_curve(s.epsilon) for s in sources], 3, method)
+    copies = [Source.from_curve(s.epsilon, scope="entry") for s in sources]
+    ours = dplqr.allocate(fusion, copies, 3, method)
     theirs = dplqr.allocate(fusion, sources, 3, method)
     assert ours.expected_regret == pytest.approx(theirs.expected_regret, 1e-4)
     assert ours.marginal_value == pytest.approx(theirs.marginal_value, 0.02)
@@ -95,7 +99,7 @@ def test_money_that_a_function_gives_nothing_for_is_not_paid(tmp_path):
 def test_the_best_budget_on_an_endless_curve():
     fusion, sources = (
         RULES[0].fit(scalar_psi(4), TRUTH, FORECASTS[:1]),
-        [Source.from_curve(math.sqrt)],
+        [Source.from_curve(math.sqrt, scope="entry")],
     )
     totals = [brute_force(fusion, sources, x) + x for x in np.linspace(1, 9, 81)]
     plan = dplqr.best_budget(fusion, sources)
@@ -109,8 +113,9 @@ def test_an_overridden_epsilon_is_used_everywhere(source, sample, tmp_path):
     report = dplqr.Study(SERIES, SYSTEM, [(source, table)], test=0.1, sample=sample).run(4)
     report.plan.save(tmp_path / "plan.json")
     for plan in (report.first, dplqr.Plan.load(tmp_path / "plan.json")):
-        assert plan.epsilons == pytest.approx(2.1) and plan.variances == pytest.approx(2 / 2.1**2)
-    assert report.buyer.ask()[0].epsilon == pytest.approx(6 * 2.1)
+        assert plan.epsilons == pytest.approx(2.1)
+        assert plan.variances == pytest.approx(2 * (6 / 2.1) ** 2)
+    assert report.buyer.ask()[0].epsilon == pytest.approx(2.1)
     with pytest.raises(ValueError, match="curve is a function cannot be saved"):
         report.buyer.save(tmp_path / "buyer")
     assert not (tmp_path / "buyer").exists()
@@ -152,7 +157,8 @@ def test_a_mechanism_of_ones_own(tmp_path):
     with pytest.raises(ValueError, match="own mechanism, Uniform noise, cannot be saved"):
         plan.save(tmp_path / "plan.json")
     with pytest.raises(ValueError, match="only simulated; define protect"):
-        dplqr.Vendor(sources[0]).answer(*requests_of(sources[0], 1), informed())
+        seller = replace(sources[0], scope="release")
+        vendor_of(seller).answer(*requests_of(seller, 1), informed())
     with pytest.raises(ValueError, match=r"write Uniform\(\)"):
         Source(1, 1, 1, mechanism=Uniform)
     negative = type("Negative", (Uniform,), {"variance": lambda *_: -1})()
@@ -177,5 +183,5 @@ def test_a_forecaster_replays_as_its_own_table_does():
     assert dplqr.replay(buyer, [model], gapped, 3).accounts["releases"].item() == 98
     with pytest.raises(ValueError, match="has 0 windows to learn from"):
         dplqr.replay(buyer, [model], series[START:], 3)
-    with pytest.raises(ValueError, match="forecaster uses 6 times"):
+    with pytest.raises(ValueError, match="forecaster uses one 6 times"):
         dplqr.replay(buyer_of(replace(source, scope="record")), [model], series, 3)

@@ -86,6 +86,8 @@ budget = 4
 [series]
 file = "total.csv"
 delay = 12
+[plan]
+sample = "exact"
 [system]
 horizon = 3
 [split]
@@ -109,6 +111,7 @@ midpoint = 1
 name = "plain"
 forecaster = "linear"
 window = 3
+scope = "entry"
 max_epsilon = 10
 steepness = 3
 midpoint = 1
@@ -177,7 +180,7 @@ def test_rows_only_where_something_happened(scenario, tmp_path, capsys):
         ('mechanism = "symbol"', 'mechanism = "counts"', "go only with each other"),
         ("window = 6", 'window = 6\nscope = "entry"', "remove scope"),
         ("window = 3", "window = 3\nper_person = 2", "only to a source of counts"),
-        ("[system]", '[plan]\nrule = "paper"\n[system]', "need the linear rule"),
+        ("[plan]", '[plan]\nrule = "paper"', "need the linear rule"),
     ],
 )
 def test_settings_that_do_not_go_together(scenario, capsys, old, new, message):

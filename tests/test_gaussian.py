@@ -1,8 +1,6 @@
 """Gaussian noise and tight composition, against OpenDP, closed forms and enumeration."""
 
 import itertools
-import sqlite3
-from contextlib import closing
 from dataclasses import replace
 
 import mpmath
@@ -12,8 +10,7 @@ from scipy import optimize, stats
 
 import dplqr
 from dplqr.privacy.laplace import opendp
-from parties import LAPLACE, SERIES, SYMBOL, buyer_of, informed, requests_of
-from problems import ROOT
+from parties import LAPLACE, SERIES, SYMBOL, buyer_of, informed, requests_of, vendor_of
 
 GAUSSIAN = dplqr.Source(60, 2, 1, mechanism="gaussian", name="east")
 
@@ -86,7 +83,7 @@ def test_many_small_releases_act_as_a_gaussian():
 @pytest.mark.parametrize("source", [GAUSSIAN, LAPLACE, SYMBOL], ids=lambda x: x.name)
 def test_the_ledger_has_the_tight_total_beside_the_sum(source):
     source = replace(source, max_epsilon=0.1 if source is LAPLACE else 0.6)
-    vendor, requests = dplqr.Vendor(source), requests_of(source, 30)
+    vendor, requests = vendor_of(source), requests_of(source, 30)
     assert vendor.statement(1e-5)["tight"] == 0
     for request in requests:
         vendor.answer(request, informed())
@@ -101,20 +98,8 @@ def test_the_ledger_has_the_tight_total_beside_the_sum(source):
 
 
 @pytest.mark.needs("opendp")
-def test_a_ledger_of_version_1_goes_on(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "ledger")) as database:
-        database.executescript((ROOT / "tests/stored/ledger_v1.sql").read_text())
-    vendor, requests = dplqr.Vendor(LAPLACE, tmp_path / "ledger"), requests_of(LAPLACE, 3)
-    assert vendor.spent == pytest.approx(2 * requests[0].epsilon)
-    for request in requests:  # the first two are answered from the file
-        vendor.answer(request, informed())
-    found = dplqr.Vendor(LAPLACE, tmp_path / "ledger").statement(1e-6)
-    assert found["releases"] == 3 and found["tight"] <= found["total"] and found["delta"] == 0
-
-
-@pytest.mark.needs("opendp")
 def test_a_vendor_keeps_its_own_delta():
-    (request,), vendor = requests_of(replace(GAUSSIAN, delta=1e-3), 1), dplqr.Vendor(GAUSSIAN)
+    (request,), vendor = requests_of(replace(GAUSSIAN, delta=1e-3), 1), vendor_of(GAUSSIAN)
     with pytest.raises(ValueError, match="its delta must be at most 1e-06"):
         vendor.answer(request, informed())
     assert vendor.spent == 0

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from dplqr.cli import main
+from dplqr.experiments.downloads import fetch
 from scenarios import offers, weekly_series
 
 SERIES = weekly_series(0, 900, width=1).rename(columns={"zone 0": "load"})
@@ -33,7 +34,7 @@ def call(tmp_path, monkeypatch, capsys):
 def test_a_series_alone(call):
     call("init", "load.csv")
     text = Path("scenario.toml").read_text()
-    assert "curve is made up" in text
+    assert "prices are made up" in text
     assert "Paying is not worthwhile" in call("run", "scenario.toml").out
     assert "exists" in call("init", "load.csv", status=1).err
     assert Path("scenario.toml").read_text() == text
@@ -116,3 +117,95 @@ def test_paths_under_the_home_folder(call, tmp_path, monkeypatch):
     call("init", "~/load.csv", "--out=~/new")
     call("run", "~/new/scenario.toml", "--out=~/results")
     assert (tmp_path / "results/plan.json").exists()
+
+
+def test_a_scenario_is_private_and_by_the_release_unless_it_says_otherwise(call):
+    TABLE.to_csv("vendor.csv")
+    text = """budget = 9
+series.file = "load.csv"
+system.horizon = 4
+split.test = 0.3
+sources = [{file = "vendor.csv", max_epsilon = 6, steepness = 9, midpoint = 0}]
+"""
+    for more, sample in [("", "private"), ('plan.rule = "paper"', "exact")]:
+        Path("s.toml").write_text(text + more)
+        answer = json.loads(call("run", "s.toml", "--json").out)
+        assert answer["sample"] == sample
+        assert answer["accounts"][0]["per_release"] == pytest.approx(6)
+
+
+@pytest.mark.parametrize(
+    ("step", "settings", "hour", "steps"),
+    [("h", [], 0, 24), ("30min", [], 0, 48), ("h", ["timezone=Asia/Tokyo"], 15, 24)],
+)
+def test_day_ahead_files_are_tested_on_days_from_midnight(call, step, settings, hour, steps):
+    series = weekly_series(0, 80 * steps, width=1)
+    series.index = pd.date_range("2024-01-01 10:00", periods=len(series), freq=step, name="time")
+    series.to_csv("load.csv")
+    (series + np.random.default_rng(0).normal(0, 0.5, series.shape)).to_csv("ahead.csv")
+    call("init", "load.csv", *settings, "ahead.csv", "lead=1D", *settings)
+    scenario = Path("scenario.toml")
+    for controller in ("[system]", "[purchase]"):
+        scenario.write_text(scenario.read_text().replace("\n[system]", f"\n{controller}"))
+        found = re.search(r"(\d+) held-out windows, (.*) to (.*)", call("run", "scenario.toml").out)
+        days = pd.date_range(found[2], found[3], freq="D")
+        assert (
+            len(days) == int(found[1])
+            and days[0].hour == hour
+            and days[-1] == pd.Timestamp(found[3])
+        )
+    assert tomllib.loads(scenario.read_text())["purchase"]["horizon"] == steps
+
+
+def trade(call, vendor, start):
+    """One day with the files as init wrote them. Returns the forecast and the statement."""
+    shop = f"scenario-{vendor}.toml"
+    call("check", shop), call("ledger", shop, "--create")
+    call("ask", "scenario.toml", "--start", start)
+    assert not call("answer", shop, f"requests/{vendor}.json", "--out", "release.json").err
+    call("predict", "release.json", "--out", "forecast.csv")
+    return pd.read_csv("forecast.csv", index_col=0), json.loads(call("ledger", shop, "--json").out)
+
+
+@pytest.mark.needs("opendp")
+@pytest.mark.parametrize(
+    ("change", "sold"),
+    [
+        (lambda x: x.rename(columns={"load": "ETS"}), "ETS"),
+        (lambda x: x.assign(margin=np.arange(len(x)) % 7), "load"),
+        (lambda x: x.assign(p10=0, p90=99).rename(columns={"load": "p50"}), "p50"),
+        (
+            lambda x: (
+                pd.concat([x, x.assign(load=7)], keys=["load", "margin"], names=["series"])
+                .reset_index(0)
+                .rename(columns={"load": "value"})
+            ),
+            "load",
+        ),
+    ],
+)
+def test_the_vendors_file_sells_only_what_the_test_used(call, change, sold):
+    change(TABLE).to_csv("acme.csv", index=False)
+    call("init", "load.csv", "delay=2", "acme.csv", "utc=true")
+    assert tomllib.loads(Path("scenario-acme.toml").read_text())["source"]["columns"] == [sold]
+    forecast, statement = trade(call, "acme", "2024-02-01")
+    assert forecast.shape == (4, 1) and statement["total"] == 4
+
+
+def test_a_vendors_file_that_exists_is_kept(call):
+    TABLE.to_csv("acme.csv")
+    Path("scenario-acme.toml").write_text("mine")
+    assert "kept scenario-acme.toml" in call("init", "load.csv", "acme.csv").out
+    assert Path("scenario-acme.toml").read_text() == "mine"
+
+
+@pytest.mark.slow
+@pytest.mark.needs("opendp", "NYIS")
+def test_a_real_grid_from_init_to_the_ledger(call):
+    call("init", str(fetch("eia/NYIS.csv")), "columns=cleaned demand (MW)", "lead=1D")
+    answer = json.loads(call("run", "scenario.toml", "--json").out)
+    assert answer["verdict"]["worthwhile"] and answer["accounts"][0]["per_release"] == 4
+    forecast, statement = trade(call, "NYIS", "2020-06-01")
+    truth = pd.read_csv(fetch("eia/NYIS.csv"), index_col=0)["cleaned demand (MW)"]["2020-06-01":]
+    np.testing.assert_allclose(forecast.iloc[:, 0], truth[:24], rtol=0.3)
+    assert statement["releases"] == 1 and statement["total"] == 4

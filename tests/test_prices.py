@@ -3,6 +3,7 @@
 import itertools
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,11 +12,13 @@ import dplqr
 from dplqr import Source
 from dplqr.cli import main
 from dplqr.solvers import knapsack
-from parties import SERIES, START, buyer_of, counted, informed, turn
+from parties import SERIES, START, buyer_of, counted, informed, turn, vendor_of
 from problems import RULES, random_sources, sample, scalar_psi
 from scenarios import SCENARIO, offers, write_scenario
 
 QUOTE = {50: 1.0, 400: 4.0}
+# The enumeration takes the variance 2 / ε², which is that of an ε for each entry.
+by_entry = partial(Source.from_prices, scope="entry")
 
 
 def lists(rng, n, tiers=3):
@@ -53,7 +56,7 @@ def enumerated(fusion, quotes, budget, logistic=()):
 def test_the_choice_is_the_best_of_all(seed, rule):
     rng, fusion = problem(seed, rule, 5)
     quotes, budgets = lists(rng, 5), [3, 5.5, 9, 14, 50]
-    plans = dplqr.sweep(fusion, [*map(Source.from_prices, quotes)], budgets)
+    plans = dplqr.sweep(fusion, [*map(by_entry, quotes)], budgets)
     for plan, budget in zip(plans, budgets, strict=True):
         best = enumerated(fusion, quotes, budget)
         assert plan.expected_regret == pytest.approx(best, 1e-6) and plan.gap <= 1e-6
@@ -68,7 +71,7 @@ def test_beside_logistic_sources(seed, rule):
     rng, fusion = problem(seed, rule, 3 + (k := 1 + seed % 2))
     quotes, logistic = lists(rng, 3, 2), random_sources(rng, k)
     for budget in (0.5, 4, 7.5):
-        plan = dplqr.allocate(fusion, [*map(Source.from_prices, quotes), *logistic], budget)
+        plan = dplqr.allocate(fusion, [*map(by_entry, quotes), *logistic], budget)
         best = enumerated(fusion, quotes, budget, logistic)
         assert plan.lower_bound <= best and plan.gap <= 1e-6
         assert best * 0.999 <= plan.expected_regret <= best * (1 + 1e-6)
@@ -78,7 +81,7 @@ def test_beside_logistic_sources(seed, rule):
 @pytest.mark.parametrize("seed", range(6))
 def test_budgets_that_round_badly_are_certified(seed):
     rng, fusion = problem(seed, dplqr.LinearFusion, 2)
-    sources = [Source.from_prices({0.5: 9, 1.5: 60}), *random_sources(rng, 1, 0.1)]
+    sources = [by_entry({0.5: 9, 1.5: 60}), *random_sources(rng, 1, 0.1)]
     plans = dplqr.sweep(fusion, sources, np.linspace(0, 4, 41), time_limit=20)
     assert max(plan.gap for plan in plans) <= 1e-6
 
@@ -88,14 +91,14 @@ def test_identical_vendors_with_and_without_the_knapsack(choices, monkeypatch):
     monkeypatch.setattr(knapsack, "MAX_CHOICES", choices)
     fusion, quote = dplqr.IndependentFusion(np.eye(2), [0.05 * np.eye(2)] * 5), {2: 2, 5: 4, 9: 9}
     for budget in range(2, 46, 3):
-        plan = dplqr.allocate(fusion, [Source.from_prices(quote)] * 5, budget)
+        plan = dplqr.allocate(fusion, [by_entry(quote)] * 5, budget)
         assert plan.expected_regret == pytest.approx(enumerated(fusion, [quote] * 5, budget))
 
 
 def test_twenty_vendors_are_certified_and_no_change_of_two_tiers_helps():
     rng, fusion = problem(0, dplqr.LinearFusion, 20)
     tiers = [np.cumsum(rng.uniform([[20], [2]], [[100], [9]], (2, 5)), axis=1) for _ in range(20)]
-    plan = dplqr.allocate(fusion, [Source.from_prices(x.T) for x in tiers], 1000)
+    plan = dplqr.allocate(fusion, [by_entry(x.T) for x in tiers], 1000)
     rows = []
     for i, j in itertools.combinations(range(20), 2):
         for a, b in itertools.product(*([(0, 1e-20), *tiers[k].T] for k in (i, j))):
@@ -106,7 +109,7 @@ def test_twenty_vendors_are_certified_and_no_change_of_two_tiers_helps():
 
 
 def test_rounding_does_not_put_a_price_out_of_reach():
-    sources = [Source.from_prices({price: 5}) for price in (0.1, 0.2)]
+    sources = [by_entry({price: 5}) for price in (0.1, 0.2)]
     assert dplqr.allocate(problem(0, RULES[0], 2)[1], sources, 0.3).incentives.tolist() == [
         0.1,
         0.2,
@@ -116,7 +119,7 @@ def test_rounding_does_not_put_a_price_out_of_reach():
 @pytest.mark.parametrize("rule", RULES)
 def test_the_best_and_the_least_budget_are_sums_of_prices(rule):
     rng, fusion = problem(1, rule, 3)
-    sources = [*map(Source.from_prices, quotes := lists(rng, 3))]
+    sources = [*map(by_entry, quotes := lists(rng, 3))]
     regrets = np.array([enumerated(fusion, quotes, budget) for budget in range(28)])
     best = dplqr.best_budget(fusion, sources, 0.02, 1e-6)
     assert best.budget == np.argmin(regrets + 0.02 * np.arange(28))
@@ -188,7 +191,7 @@ def test_the_two_parties_trade_at_list_prices(tmp_path):
     north = Source.from_prices(QUOTE, mechanism="symbol", name="north")
     south = Source.from_prices({900: 9}, name="south")
     buyer_of(north, south, budget=500).save(tmp_path / "buyer")
-    buyer, vendor = dplqr.Buyer.load(tmp_path / "buyer"), dplqr.Vendor(north)
+    buyer, vendor = dplqr.Buyer.load(tmp_path / "buyer"), vendor_of(north)
     (request,) = buyer.ask()
     assert (request.source, request.payment, request.epsilon) == ("north", 400, 4)
     for paid, bought in [(399, 1), (49, 0)]:
@@ -227,7 +230,8 @@ def test_a_study_charges_what_is_spent(mechanism, sample):
 @pytest.mark.parametrize("rule", ["linear", "paper"])
 def test_a_scenario_with_prices(rule, tmp_path, capsys):
     path, curve = write_scenario(tmp_path), "max_epsilon = 60\nsteepness = 4\nmidpoint = 1"
-    text = SCENARIO.replace(curve, "prices = [[0.5, 9], [1.5, 60.0]]") + f"[plan]\nrule = {rule!r}"
+    text = SCENARIO.replace(curve, "prices = [[0.5, 9], [1.5, 60.0]]")
+    text = text.replace("[plan]", f"[plan]\nrule = {rule!r}")
     alone = text.replace("max_epsilon = 8\nsteepness = 2\nmidpoint = 0.5", "prices = [[1, 2]]")
     for content, tiers in [(text, [2, None]), (alone, [2, 0])]:
         path.write_text(content)

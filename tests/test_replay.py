@@ -19,6 +19,7 @@ from parties import (
     informed,
     seeded,
     turn,
+    vendor_of,
 )
 from scenarios import offers, weekly_series
 
@@ -37,12 +38,12 @@ def test_a_replay_equals_the_loop_by_hand(every, delay, turns, tmp_path, monkeyp
     replayed = dplqr.replay(buyer, tables, series[:end], every=every, seed=5)
 
     seeded(monkeypatch, sources, 5)
-    vendors, found = {s.name: dplqr.Vendor(s, tmp_path / s.name) for s in sources}, []
+    vendors, found = {s.name: vendor_of(s, tmp_path / s.name, create=True) for s in sources}, []
     for k, now in enumerate(range(START, START + turns * every, every)):
         if k in (turns // 2, turns // 2 + 1):
             buyer.save(tmp_path / "buyer")
             buyer = dplqr.Buyer.load(tmp_path / "buyer")
-            vendors = {s.name: dplqr.Vendor(s, tmp_path / s.name) for s in sources}
+            vendors = {s.name: vendor_of(s, tmp_path / s.name) for s in sources}
         found.append(turn(buyer, vendors, tables, series[now : now + every]))
 
     assert [table.index[0] for table in found] == list(replayed.stamps)
@@ -87,7 +88,7 @@ def test_a_reports_plan_forecasts_as_its_buyer_does(source, sample, monkeypatch)
     report = dplqr.Study(past, SYSTEM, [(source, table)], test=0.3, delay=6, sample=sample).run(3)
     seeded(monkeypatch, [source], 0)
     (request,) = report.buyer.ask()
-    release = dplqr.Vendor(source).answer(request, said)
+    release = vendor_of(source).answer(request, said)
     values, (low, high) = np.array(release.values), report.plan.bounds
     sent = {
         "symbol": lambda: values[0],

@@ -9,13 +9,24 @@ from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
 import dplqr
 from dplqr.mechanisms import MECHANISMS
-from parties import COUNTS, LAPLACE, SERIES, START, SYMBOL, buyer_of, counted, informed, requests_of
+from parties import (
+    COUNTS,
+    LAPLACE,
+    SERIES,
+    START,
+    SYMBOL,
+    buyer_of,
+    counted,
+    informed,
+    moved,
+    requests_of,
+    vendor_of,
+)
 from scenarios import offers
 
 pytestmark = pytest.mark.needs("opendp")
@@ -25,9 +36,12 @@ EACH = pytest.mark.parametrize("source", [SYMBOL, LAPLACE, COUNTS], ids=lambda x
 
 @EACH
 def test_the_same_request_gets_the_same_release_after_a_restart(source, tmp_path):
-    (request,), vendor = requests_of(source, 1), dplqr.Vendor(source, tmp_path / "a/ledger")
+    (request,), vendor = (
+        requests_of(source, 1),
+        vendor_of(source, tmp_path / "a/ledger", create=True),
+    )
     release = vendor.answer(request, TABLE.round())
-    again = dplqr.Vendor(source, tmp_path / "a/ledger", limit=0)
+    again = vendor_of(source, tmp_path / "a/ledger", limit=0)
     again.observe(SERIES)
     assert again.answer(dplqr.Request.from_json(request.to_json()), 2 * TABLE.round()) == release
     assert again.spent == vendor.spent == request.epsilon
@@ -36,7 +50,7 @@ def test_the_same_request_gets_the_same_release_after_a_restart(source, tmp_path
 
 def test_refusals_are_named_and_cost_nothing():
     first, second, third = requests_of(SYMBOL, 3)
-    vendor = dplqr.Vendor(SYMBOL, limit=2.5 * first.epsilon)
+    vendor = vendor_of(SYMBOL, limit=2.5 * first.epsilon)
     vendor.answer(second, TABLE)
     vendor.observe(SERIES[: START + 1])
     question = third.question
@@ -48,7 +62,7 @@ def test_refusals_are_named_and_cost_nothing():
         (replace(third, epsilon=8.1, payment=1e9), "buys 8$"),
         (replace(third, mechanism="laplace"), "asks for 'laplace'"),
         (replace(third, stamps=second.stamps), "do not go with its start"),
-        (replace(third, columns=("a", "b")), "has no series 'a'"),
+        (replace(third, columns=("a", "b")), "not what is for sale"),
         (replace(third, question={}), "encoder"),
         (replace(third, question=question | {"levels": question["levels"][:1]}), "at least 2"),
         (third.to_json(), "from_json"),
@@ -67,13 +81,6 @@ def test_refusals_are_named_and_cost_nothing():
         vendor.answer(requests_of(SYMBOL, 4)[-1], TABLE)
 
 
-def moved(request, hours):
-    def later(text):
-        return (pd.Timestamp(text) + pd.Timedelta(hours=hours)).isoformat()
-
-    return replace(request, start=later(request.start), stamps=[*map(later, request.stamps)])
-
-
 @pytest.mark.parametrize(
     ("source", "question"),
     [
@@ -82,14 +89,13 @@ def moved(request, hours):
         (LAPLACE, {"sensitivity": 1e-9, "clip": False}),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*is clipped")
 def test_epsilon_holds_for_a_request_made_to_tell_two_tables_apart(source, question):
     request = replace(
         requests_of(source, 1)[0], question=question, epsilon=1, bounds=[[0, 1e-300]] * 2
     )
     chances = []
     for table in (0 * TABLE + 1e300, 0 * TABLE - 1e300):
-        vendor = dplqr.Vendor(source)
+        vendor = vendor_of(source)
         sent = [vendor.answer(moved(request, k), table).values for k in range(150)]
         high = int(np.sum(np.sum(sent, axis=1) > (0.5 if source is SYMBOL else 3e-9)))
         chances.append(
@@ -100,7 +106,7 @@ def test_epsilon_holds_for_a_request_made_to_tell_two_tables_apart(source, quest
 
 
 def test_laplace_noise_has_the_scale_that_was_paid_for():
-    request, vendor = requests_of(LAPLACE, 1)[0], dplqr.Vendor(LAPLACE)
+    request, vendor = requests_of(LAPLACE, 1)[0], vendor_of(LAPLACE)
     middle = 0 * TABLE + np.mean(request.bounds, axis=1)
     noise = np.ravel([vendor.answer(moved(request, k), middle).values for k in range(200)]) - 0.5
     assert stats.kstest(noise, stats.laplace(0, 1 / LAPLACE.epsilon(3)).cdf).pvalue > 1e-9
@@ -109,7 +115,7 @@ def test_laplace_noise_has_the_scale_that_was_paid_for():
 
 def test_a_count_is_noised_once_however_it_is_asked_for():
     source = replace(COUNTS, max_epsilon=0.01, name=None)
-    request, vendor = requests_of(source, 1)[0], dplqr.Vendor(source)
+    request, vendor = requests_of(source, 1)[0], vendor_of(source)
     first = vendor.answer(request, counted()).values
     sly = replace(moved(request, 1), source="other", columns=("ZONE 1", "Zone 0"))
     assert vendor.answer(sly, counted()).values[3::-1] == (*first[4:], *first[2:4])
@@ -129,7 +135,7 @@ def test_the_statement_counts_every_release_that_a_forecast_reaches(scope, monke
     changed.iloc[START + 24 * 22] = -1e3  # from above the median of every window to below it
     changed.iloc[START + 24 * 22, 1] = 1e3
     for table in (rising, changed):
-        vendor = dplqr.Vendor(source)
+        vendor = vendor_of(source)
         sent.append([])
         for day in range(50):
             sent[-1].append(vendor.answer(moved(request, 24 * day), table).values)
@@ -140,14 +146,14 @@ def test_the_statement_counts_every_release_that_a_forecast_reaches(scope, monke
 
 
 def test_a_forecast_reaches_no_more_releases_when_outcomes_stop():
-    request, vendor = requests_of(SYMBOL, 1)[0], dplqr.Vendor(SYMBOL)
+    request, vendor = requests_of(SYMBOL, 1)[0], vendor_of(SYMBOL)
     for day in range(70):
         vendor.answer(moved(request, 24 * day), TABLE, outcomes=SERIES[: START + 24 * min(day, 25)])
     assert vendor.statement()["per_forecast"] == pytest.approx(22 * request.epsilon)
 
 
 def test_a_refused_request_leaves_no_outcomes_behind():
-    request, vendor = requests_of(SYMBOL, 1)[0], dplqr.Vendor(SYMBOL)
+    request, vendor = requests_of(SYMBOL, 1)[0], vendor_of(SYMBOL)
     with pytest.raises(ValueError, match="a payment of 0 buys"):
         vendor.answer(moved(request, 240), TABLE, 0, outcomes=SERIES[: START + 240])
     assert vendor.answer(request, TABLE).request == request.id
@@ -157,14 +163,14 @@ def test_only_a_forecast_issued_in_time_is_used():
     source = replace(LAPLACE, max_epsilon=1e9)
     (request,) = buyer_of(source, bounds=[0, 1000]).ask()
     table = offers(SERIES, 5, lambda _, issued, target: np.column_stack([issued, target]))
-    values = dplqr.Vendor(source).answer(request, table).values
+    values = vendor_of(source).answer(request, table).values
     np.testing.assert_allclose(np.multiply(values, 1000), [600, 600, 600, 601, 600, 602], atol=0.01)
 
 
 WORKER = """
-import os, sys, dplqr
-from parties import SYMBOL, informed, requests_of
-vendor = dplqr.Vendor(SYMBOL, sys.argv[1], 100)
+import os, sys
+from parties import SYMBOL, informed, requests_of, vendor_of
+vendor = vendor_of(SYMBOL, sys.argv[1], 100)
 table, requests = informed(), requests_of(SYMBOL, 30)
 if sys.argv[2] == "stops":
     vendor._ledger.add = lambda row, add=vendor._ledger.add: (add(row), os._exit(9))
@@ -179,6 +185,7 @@ for request in requests[:: -1 if sys.argv[2] == "backwards" else 1]:
 
 @pytest.mark.slow
 def test_processes_that_race_or_stop_cannot_overspend(tmp_path):
+    vendor_of(SYMBOL, tmp_path / "ledger", create=True)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     workers = [
         subprocess.Popen(
@@ -190,41 +197,41 @@ def test_processes_that_race_or_stop_cannot_overspend(tmp_path):
     ]
     assert all(worker.stdout.readline() == "ready\n" for worker in workers)
     assert workers[0].communicate("\n")[0] == "" and workers[0].returncode == 9
-    assert dplqr.Vendor(SYMBOL, tmp_path / "ledger").spent == 0
+    assert vendor_of(SYMBOL, tmp_path / "ledger").spent == 0
     with ThreadPoolExecutor(3) as pool:
         texts = {
             *"".join(pool.map(lambda worker: worker.communicate("\n")[0], workers[1:])).split()
         }
     releases = [*map(dplqr.Release.from_json, texts)]
     assert len({release.start for release in releases}) == len(releases) == 100 // SYMBOL.epsilon(3)
-    assert dplqr.Vendor(SYMBOL, tmp_path / "ledger").spent == pytest.approx(
+    assert vendor_of(SYMBOL, tmp_path / "ledger").spent == pytest.approx(
         sum(x.epsilon for x in releases)
     )
 
 
 def test_another_file_is_not_taken_for_a_ledger(tmp_path):
     (tmp_path / "text").write_text("a vendor's notes, " * 100)
-    dplqr.Vendor(SYMBOL, tmp_path / "later")
-    for name, sql in [("other", "CREATE TABLE t (x)"), ("later", "PRAGMA user_version = 3")]:
+    vendor_of(SYMBOL, tmp_path / "later", create=True)
+    for name, sql in [("other", "CREATE TABLE t (x)"), ("later", "PRAGMA user_version = 4")]:
         with closing(sqlite3.connect(tmp_path / name)) as database:
             database.execute(sql)
     for name, message in [
         ("text", "or not a ledger"),
         ("other", "but not a ledger"),
-        ("later", "version 3"),
+        ("later", "version 4"),
     ]:
         before = (tmp_path / name).read_bytes()
         with pytest.raises(ValueError, match=message):
-            dplqr.Vendor(SYMBOL, tmp_path / name)
+            vendor_of(SYMBOL, tmp_path / name)
         assert (tmp_path / name).read_bytes() == before
     with pytest.raises(OSError, match="cannot be used"):
-        dplqr.Vendor(SYMBOL, tmp_path)
+        vendor_of(SYMBOL, tmp_path)
 
 
 @EACH
 def test_any_change_to_a_message_is_caught(source):
     (request,) = requests_of(source, 1)
-    for message in (request, dplqr.Vendor(source).answer(request, TABLE.round())):
+    for message in (request, vendor_of(source).answer(request, TABLE.round())):
         kind, text = type(message), message.to_json()
         assert kind.from_json(text) == kind.from_json(text.encode("utf-16")) == message
         assert len(text) < 10_000 and json.loads(text)["version"] == 1

@@ -1,13 +1,18 @@
-"""A result is replaced whole or not at all, wherever the writing stops."""
+"""A result is replaced whole or not at all, and a private one is for its owner alone."""
 
 import errno
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
+import dplqr
+from dplqr.cli import main
 from dplqr.output.atomic import write_files
+from parties import buyer_of
+from scenarios import write_scenario
 
 NAMES = "a.csv", "b.csv", "c.csv"
 CALLS = "fsync", "link", "rename", "replace", "unlink"
@@ -71,3 +76,43 @@ def test_the_folder_stays_the_same_one(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_files(result(type(tmp_path)(), b"new"))
     assert sorted(os.listdir()) == [*NAMES] and os.path.samefile(".", tmp_path)
+
+
+@pytest.fixture
+def usual_umask():
+    before = os.umask(0o022)
+    yield
+    os.umask(before)
+
+
+def mode(path):
+    return path.stat().st_mode & 0o777
+
+
+def test_private_files_are_for_their_owner_and_a_rewrite_keeps_the_mode(tmp_path, usual_umask):
+    plan = dplqr.allocate(dplqr.IndependentFusion([[1]], [[[1]]]), [dplqr.Source(4, 1, 0)], 1)
+    kept = [(buyer_of(), 0o600), (plan, 0o600), (replace(plan, model=None), 0o644)]
+    for number, (each, first) in enumerate(kept):
+        each.save(path := tmp_path / str(number))
+        assert mode(path) == first
+        for chosen in (0o600, 0o660, 0o400):
+            path.chmod(chosen)
+            each.save(path)
+            assert mode(path) == chosen
+
+
+def test_a_private_file_is_never_readable_while_it_is_written(tmp_path, usual_umask, monkeypatch):
+    seen = []
+    monkeypatch.setattr(os, "fsync", lambda file: seen.append(os.fstat(file).st_mode & 0o777))
+    for _ in range(2):
+        write_files({tmp_path / "a": b"secret"}, private=[tmp_path / "a"])
+    assert seen == [0o600, 0o600]
+
+
+def test_the_modes_of_what_a_run_writes(tmp_path, usual_umask):
+    line, out = ["run", str(write_scenario(tmp_path)), "--out"], tmp_path / "out"
+    assert main([*line, str(out)]) == 0
+    assert {x.name for x in out.iterdir() if mode(x) == 0o600} == {"buyer.npz", "plan.json"}
+    (out / "prior.csv").chmod(0o640)
+    before = {x: mode(x) for x in out.iterdir()}
+    assert main([*line, str(out)]) == 0 and {x: mode(x) for x in out.iterdir()} == before

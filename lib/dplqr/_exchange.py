@@ -160,8 +160,8 @@ class Exchange:
         if channel.entrywise:
             top, share = source.sensitivity, epsilon / source.shares(self.entries)
             lower, _ = laplace.checked_bounds((lower, lower + top), (self.entries,))
-            question = {"sensitivity": top}
-            rows = [channel.release(question, x - lower, share) for x in np.atleast_2d(values)]
+            inside = np.atleast_2d(laplace.clipped(values - lower, 0, top))
+            rows = [channel.release({"sensitivity": top}, x, share) for x in inside]
             return low + span * (lower + np.reshape(rows, values.shape))
         if prior is None:
             raise ValueError("prior is missing; a symbol says how a forecast differs from it")

@@ -56,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     for command in (reproduce, run):
         command.add_argument("--json", action="store_true", help="print one JSON object")
 
-    about = "write a commented scenario for a file of series and any files of vendors' forecasts"
+    about = "write a commented scenario for a file of series, and a vendor's file for each vendor"
     example = (
         "A reader's setting goes after its file: dplqr init load.csv dayfirst=true a.csv lead=1D. "
         """A list is written as in TOML: 'columns=["a", "b"]'"""
@@ -112,6 +112,11 @@ def _add_daily(commands: Any) -> None:
         "--delta", type=float, default=1e-6, metavar="X", help="for the tight total"
     )
     ledger.add_argument("--json", action="store_true", help="print one JSON object")
+    ledger.add_argument("--create", action="store_true", help="make a new vendor's ledger, once")
+
+    about = "vendor: check its own files, and list what is for sale; not for the buyer's eyes"
+    check = commands.add_parser("check", help=about, description=about)
+    check.add_argument("vendor", type=_path, metavar="VENDOR.toml")
 
 
 def _run(args: argparse.Namespace) -> str:
@@ -137,11 +142,16 @@ def _run(args: argparse.Namespace) -> str:
             return module("scenario.buying").predict(args.buyer, args.releases, args.out)
         case "answer":
             return module("scenario.selling").answer(args.vendor, args.request, args.paid, args.out)
-    return module("scenario.selling").ledger(args.vendor, args.json, args.delta)
+        case "check":
+            return module("scenario.selling").check_files(args.vendor)
+    return module("scenario.selling").ledger(args.vendor, args.json, args.delta, args.create)
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"dplqr: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+    """Print one line. It may quote a stranger, so what a terminal would act on is spelt out."""
+    line = " ".join(str(message).splitlines())
+    shown = "".join(x if x.isprintable() else ascii(x)[1:-1] for x in line)
+    print(f"dplqr: {kind}: {shown}", file=sys.stderr)
 
 
 @contextmanager

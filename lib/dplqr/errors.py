@@ -1,4 +1,4 @@
-"""Failures that are not the caller's bad input, and the import of optional extras."""
+"""Failures that are not the caller's bad input, and advice on what to install or change."""
 
 import importlib
 import shlex
@@ -13,6 +13,11 @@ class SolverError(RuntimeError):
 
 class DataUnavailable(OSError):
     """An outside file is neither at hand nor downloadable."""
+
+
+def upgrade_step(title: str) -> str:
+    """The end of a refusal that a program written for an earlier release may meet."""
+    return f'(see "{title}" in CHANGELOG.md)'
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

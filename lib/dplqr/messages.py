@@ -151,7 +151,8 @@ class Release(_Message):
 
 def _time(name: str, text: Any) -> datetime:
     try:
-        if 1700 < (time := datetime.fromisoformat(text)).year < 2260:
+        time = datetime.fromisoformat(text)  # which takes any character between date and time
+        if 1700 < time.year < 2260 and text.isprintable() and len(text) <= 50:
             return time
     except (TypeError, ValueError):
         pass

@@ -277,9 +277,12 @@ class Plan:
         """Write the plan as versioned JSON, atomically.
 
         A curve that is a function is kept as one price: the payment, and the ε that it buys. A plan
-        with a mechanism of your own cannot be saved.
+        with a mechanism of your own cannot be saved. A new file that holds a ``model`` or a
+        ``forecaster`` is for its owner alone.
         """
-        write_files({check.path(path): plan_bytes(vars(self))})
+        path = check.path(path)
+        private = [path] if self.model or self.forecaster else []
+        write_files({path: plan_bytes(vars(self))}, private)
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Plan":

@@ -24,6 +24,10 @@ class _Unstated(int):
 _UNSTATED = _Unstated(1)
 
 
+class PresumedScope(str):
+    """A scope that nobody has stated. A vendor will not sell by the entry on such terms."""
+
+
 @dataclass(frozen=True)
 class Source:
     """A source that accepts ``ε = α / (1 + exp(-β (ρ - γ)))`` for a payment ρ.
@@ -37,12 +41,14 @@ class Source:
         steepness: β, how fast ε rises.
         midpoint: γ, the payment that buys half of α.
         sensitivity: the range of one forecast entry.
-        scope: what the curve's ε covers: one ``"entry"`` (as in the paper), a whole
-            ``"release"``, or all the releases that one ``"record"`` takes part in. A symbol and
-            Gaussian noise cover a release at least, and counts cover an ``"event"``.
+        scope: what the curve's ε covers: one ``"entry"``, a whole ``"release"``, or all the
+            releases that one ``"record"`` takes part in. The default is a release, except that
+            α, β and γ with noise on each entry are planned for by the entry, as in the paper. A
+            symbol and Gaussian noise cover a release at least, and counts cover an ``"event"``.
         window: the number of releases that a record takes part in. Unless it is given, it counts
             as 1, as the paper assumes, and no promise for a record is printed. A :class:`Study`
-            raises it to what it can see, such as a forecaster's window.
+            raises it to what it can see, such as a forecaster's window. A :class:`Vendor` puts no
+            row of its table into more releases than a stated window.
         name: a label for tables and figures.
         mechanism: what the source sends: its forecast with ``"laplace"`` or ``"gaussian"`` noise,
             one randomised ``"symbol"``, or its own ``"counts"`` of events with noise added once.
@@ -62,7 +68,7 @@ class Source:
     midpoint: Any
     sensitivity: float = 1.0
     _: KW_ONLY
-    scope: str = "entry"
+    scope: str | None = None
     window: int = _UNSTATED
     name: str | None = None
     mechanism: str | Mechanism = "laplace"
@@ -93,6 +99,7 @@ class Source:
             own["window"] = check.count("window", self.window)
         own["per_person"] = check.count("per_person", self.per_person, 1, 10**9)
         self._check_mechanism()
+        own["scope"] = self._checked_scope()
         for field in ("name", "dataset"):
             if not isinstance(own[field], str | None):
                 raise ValueError(f"{field} must be text, not {own[field]!r}")
@@ -114,20 +121,28 @@ class Source:
         elif self.delta is not None or self.channel.delta:
             raise ValueError('delta applies only to mechanism="gaussian"; set it to None')
         vars(self)["delta"] = delta
-        if isinstance(self.scope, str) and self.scope == "entry":
-            vars(self)["scope"] = self.channel.scopes[0]
-        check.choice("scope", self.scope, self.channel.scopes)
         if not self.channel.counted and self.per_person != 1:
             raise ValueError("per_person applies only to a source of counts")
         if self.channel.counted and self.window != 1:
             raise ValueError("window does not apply to counts: each is noised once, for good")
+
+    def _checked_scope(self) -> str:
+        scope, scopes = self.scope, self.channel.scopes
+        unstated = scope is None or isinstance(scope, PresumedScope)
+        if "entry" not in scopes and (unstated or str(scope) == "entry"):
+            return scopes[0]  # this mechanism cannot promise less
+        if unstated:
+            return PresumedScope("entry" if isinstance(self.terms, Logistic) else "release")
+        check.choice("scope", scope, scopes)
+        return str(scope)
 
     @classmethod
     def from_prices(cls, prices: Mapping[float, float] | ArrayLike, **options: Any) -> Self:
         """A source with a price list, such as ``{50: 1.0, 400: 4.0}``, or pairs of payment and ε.
 
         A payment buys the dearest tier that it covers. Under the cheapest, the source sends
-        nothing. The options are those of :class:`Source`, from ``sensitivity`` on.
+        nothing. Each ε covers a whole release, unless ``scope`` says otherwise. The options are
+        those of :class:`Source`, from ``sensitivity`` on.
         """
         if not (curve := Prices(prices)).tiers:  # type: ignore[arg-type]
             raise ValueError("prices must offer at least one ε above zero")

@@ -201,8 +201,12 @@ class Buyer:
         return pd.DataFrame(columns, pd.Index(names_of(self.sources), name="source"))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write all that it knows to one file, atomically. The file holds its recent series."""
-        write_files({check.path(path): buyer_bytes(self.parts)})
+        """Write all that it knows to one file, atomically.
+
+        The file holds its recent series, so a new one is for its owner alone.
+        """
+        path = check.path(path)
+        write_files({path: buyer_bytes(self.parts)}, private=[path])
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:

@@ -16,7 +16,7 @@ from .gains import FLOOR
 
 def plain(source: Source) -> Source:
     """The same curve, with noise of the variance 2 / ε²."""
-    return Source(None, None, None, curve=source.terms, name=source.name)
+    return Source(None, None, None, curve=source.terms, scope="entry", name=source.name)
 
 
 def noise_law(

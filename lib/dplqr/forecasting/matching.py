@@ -1,6 +1,7 @@
 """Which of a vendor's columns forecasts which series."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,12 +23,10 @@ def matched(name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins)
     """
     series, whole = [*frame.columns], table.shape[1]
     table = _without_copies(name, table, frame, steps)
-    spare = [x for x in table.columns if x.casefold() not in map(str.casefold, series)]
     names = {x: x for x in table.columns}
     for wanted in series:
         own = [x for x in table.columns if x.casefold() == wanted.casefold()]
-        found = [x for x in spare if subject(x) == subject(wanted)]
-        found = [x for x in found if FORECAST.search(words(x))] or own or found
+        found = named_for(wanted, [*table.columns], series)
         if len(series) == 1:
             found = _sole(name, table, frame[wanted], steps, table.shape[1] < whole)
         if found and found != own:
@@ -44,6 +43,14 @@ def matched(name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins)
     )
     headers = pd.DataFrame([[*names]], columns=[*names.values()])
     return [*chosen(name, headers, series, advice).iloc[0]]
+
+
+def named_for(wanted: str, columns: Sequence[str], series: Sequence[str]) -> list[str]:
+    """The columns that go best with one of the series, to judge by their names alone."""
+    own = [x for x in columns if x.casefold() == wanted.casefold()]
+    spare = [x for x in columns if x.casefold() not in map(str.casefold, series)]
+    about = [x for x in spare if subject(x) == subject(wanted)]
+    return [x for x in about if FORECAST.search(words(x))] or own or about
 
 
 def _without_copies(

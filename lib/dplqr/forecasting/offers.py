@@ -72,14 +72,15 @@ class Offers:
 
     def known(self, origins: Origins, steps: Origins) -> Array:
         """The same for any steps, counted from each origin."""
-        return self.values[self._rows(origins, steps)].reshape(len(origins), -1)
+        return self.values[self.positions(origins, steps)].reshape(len(origins), -1)
 
     def reach(self, origins: Origins) -> int:
         """The most of these windows that use one row, and so the data behind it."""
-        rows = self._rows(origins, np.arange(self.horizon)).reshape(len(origins), -1)
+        rows = self.positions(origins, np.arange(self.horizon)).reshape(len(origins), -1)
         return int(np.bincount(rows[rows.min(axis=1) >= 0].ravel(), minlength=1).max())
 
-    def _rows(self, origins: Origins, steps: Origins) -> Origins:
+    def positions(self, origins: Origins, steps: Origins) -> Origins:
+        """For each of these steps from each origin, the position of its row in the table, or -1."""
         targets = (origins[:, None] + steps).ravel()
         starts = self.stamps[origins].repeat(len(steps))
         inside = targets.clip(0, len(self.stamps) - 1)

@@ -35,7 +35,7 @@ class NoisyForecast(Mechanism):
         """Seeded releases of (N, d) values, for experiments."""
 
     def protect(self, values: Array, epsilon: float, sensitivity: float) -> Array:
-        """One real release of (d,) values, which it must clip, with noise that is safe to use."""
+        """One real release of (d,) values, with noise that is safe to use."""
         raise ValueError(f"{self.title} is only simulated; define protect to make real releases")
 
     def design(self, past: Past, epsilon: float, sensitivity: float, level: Any) -> Reader:
@@ -49,7 +49,7 @@ class NoisyForecast(Mechanism):
     def release(self, question: Question, values: Array, epsilon: float) -> Array:
         # The noise follows from the range that is clipped to, so no range weakens the promise.
         top = check.number("sensitivity", question.get("sensitivity"), least=1e-15, most=1e15)
-        return self.protect(values, epsilon, top)
+        return self.protect(np.clip(values, 0, top), epsilon, top)
 
     def simulate(
         self, question: Question, values: Array, epsilon: float, rng: np.random.Generator

@@ -52,7 +52,7 @@ class Mechanism(ABC):
 
     Attributes:
         title: its name in a sentence.
-        scopes: what its ε can cover, from the weakest promise, which is the default.
+        scopes: what its ε can cover, from the weakest promise to the strongest.
         entrywise: whether it sends a forecast, with noise on each entry.
         divisible: whether each entry takes a share of ε.
         counted: whether it sends past counts, each noised once, and no forecast.

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks as check
 from .._cases import Cases
 from .._checks import Array
-from ..privacy.laplace import clipped, opendp
+from ..privacy.laplace import opendp
 from .additive import NoisyForecast
 from .base import SCOPES, Question, Reader
 
@@ -63,4 +63,4 @@ class Gaussian(NoisyForecast):
         profile = dp.c.make_zCDP_to_approxDP(noise).map(sensitivity * math.sqrt(d) * (1 + 1e-15))
         if profile.delta(float(epsilon)) > self.delta:
             raise ValueError(f"OpenDP cannot confirm epsilon {epsilon:g} at delta {self.delta:g}")
-        return np.array(noise(clipped(values, 0, sensitivity).tolist()))
+        return np.array(noise(np.clip(values, 0, sensitivity).tolist()))

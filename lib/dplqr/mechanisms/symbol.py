@@ -53,7 +53,8 @@ class Symbol(Mechanism):
         k = check.array("encoder", question.get("encoder", ()), (len(values), "k")).shape[1]
         m = len(check.array("levels", question.get("levels", ()), ("m", k)))
         check.array("centre", question.get("centre", ()), (1, k))
-        respond = response_measurement(check.count("the number of levels", m, 2, 4096), epsilon)
+        check.count("the number of levels", m, 2, SIZES[-1])
+        respond = response_measurement(m, epsilon)
         return np.array([respond(int(_true(question, values[None])[0]))])
 
     def simulate(

@@ -4,16 +4,21 @@ import ctypes
 import os
 import re
 import secrets
+import shutil
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 _DRAFT = re.compile(r"\.(.+)\.[0-9a-f]{8}\.tmp")
 
 
-def write_files(contents: Mapping[Path, bytes]) -> None:
-    """Write every file under a temporary name, and only then move them all into place."""
+def write_files(contents: Mapping[Path, bytes], private: Collection[Path] = ()) -> None:
+    """Write every file under a temporary name, and only then move them all into place.
+
+    A file that exists keeps its mode. A new one that is ``private`` is for its owner alone.
+    """
     if len(contents) > 1:
         _sweep(contents)
     drafts = {path: _beside(path) for path in contents}
@@ -23,8 +28,12 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                 if path.is_dir():
                     raise IsADirectoryError("it is a folder")
                 path.parent.mkdir(parents=True, exist_ok=True)
-                with draft.open("xb") as file:
+                rewritten = path.exists()
+                mode = 0o600 if rewritten or path in private else 0o666
+                with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
                     tidy.callback(draft.unlink, missing_ok=True)
+                    if rewritten:
+                        shutil.copymode(path, draft)
                     file.write(contents[path])
                     file.flush()
                     os.fsync(file.fileno())

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,14 @@ def refuse_overwriting(inputs: Iterable[Path | None], outputs: Iterable[Path | N
     read = {file.resolve() for file in inputs if file}
     if clash := [file for file in outputs if file and file.resolve() in read]:
         raise ValueError(f"--out would overwrite the input {clash[0]}; choose another place")
+
+
+def file_stems(names: Sequence[str]) -> dict[str, str]:
+    """A file's stem for each name. Names that a file system could confuse get their numbers."""
+    stems = [re.sub(r"[^\w-]+", "_", name)[:60] for name in names]
+    if len({stem.casefold() for stem in stems}) < len(stems):
+        stems = [f"{number}-{stem}" for number, stem in enumerate(stems, 1)]
+    return dict(zip(names, stems, strict=True))
 
 
 def forecast_csv(forecast: Any, stamps: Iterable[str]) -> bytes:

@@ -1,6 +1,5 @@
 """The buyer's daily job: ``dplqr ask`` and ``dplqr predict``."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,16 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from .. import _checks as check
 from ..buyer.buyer import Buyer
 from ..controllers.battery import Battery
+from ..errors import upgrade_step
 from ..forecasting.frames import plain, regular
 from ..lqr import LQR
 from ..messages import Release, Request
 from ..output.atomic import write_files
-from ..output.files import forecast_csv, refuse_overwriting
+from ..output.files import file_stems, forecast_csv, refuse_overwriting
 from ..source import names_of
-from .inputs import read_files, system_of
+from .inputs import read_files, read_message, system_of
 from .settings import load_scenario
 
 
@@ -31,6 +30,14 @@ def ask(path: Path, file: Path, start: str | None, out: Path) -> str:
     sources, system = tuple(x.source for x in unread), system_of(scenario, rows)
     if file.exists():
         clock, own, learner = (buyer := Buyer.load(file)).parts
+        scopes = {x.name: x.scope for x in sources}
+        for saved_source in buyer.sources:
+            if saved_source.scope == "entry" and scopes.get(saved_source.name) == "release":
+                raise ValueError(
+                    f"{file} buys from {saved_source.name!r} by the entry; give that source scope "
+                    '= "entry", or start another buyer with --buyer '
+                    + upgrade_step("State a per-entry scope")
+                )
         # A study may have raised a source's window, which only strengthens its promise.
         least = {x.name: x.window for x in sources}
         known = (replace(x, window=min(x.window, least.get(x.name, 1))) for x in buyer.sources)
@@ -56,13 +63,14 @@ def ask(path: Path, file: Path, start: str | None, out: Path) -> str:
         buyer = Buyer(
             rows, system, sources, scenario.budget, scenario.delay, scaled=True, **options
         )
-    places, requests = _places(out, names_of(sources)), {x.source: x for x in buyer.ask()}
+    places = {name: out / f"{stem}.json" for name, stem in file_stems(names_of(sources)).items()}
+    requests = {x.source: x for x in buyer.ask()}
     refuse_overwriting([path, scenario.file, file], places.values())
     buyer.save(file)  # first, so that no request leaves which the buyer on disk would not know
     write_files({places[name]: request.to_json().encode() for name, request in requests.items()})
     for name in places.keys() - requests:  # an old request must not be sent again
         with suppress(OSError, ValueError):
-            if Request.from_json(places[name].read_bytes()).source == name:
+            if read_message(Request, places[name]).source == name:
                 places[name].unlink()
     lines = (
         f"wrote {places[x]}: {requests[x]}" if x in requests else f"{x} is not asked"
@@ -73,10 +81,7 @@ def ask(path: Path, file: Path, start: str | None, out: Path) -> str:
 
 def predict(file: Path, paths: Sequence[Path], out: Path | None) -> str:
     """Forecast the buyer's window from these releases. It learns from them at a later ask."""
-    buyer, releases = Buyer.load(file), []
-    for path in paths:
-        with check.located(path):
-            releases.append(Release.from_json(path.read_bytes()))
+    buyer, releases = Buyer.load(file), [read_message(Release, path) for path in paths]
     forecast = buyer.predict(releases)
     if (costs := buyer.parts[2].costs) and isinstance(costs.controller, Battery):
         name = "battery charging (MW)" + "_" * ("battery charging (MW)" in forecast)
@@ -108,11 +113,3 @@ def _seen(series: pd.DataFrame, start: str | None, delay: int) -> pd.DataFrame:
             f"a window from {first} needs the series up to {end}, which is not a stamp of it"
         )
     return series.loc[:end]
-
-
-def _places(folder: Path, names: list[str]) -> dict[str, Path]:
-    """A file for each source. Names that a file system could confuse get their numbers."""
-    stems = [re.sub(r"[^\w-]+", "_", name)[:60] for name in names]
-    if len({stem.casefold() for stem in stems}) < len(stems):
-        stems = [f"{number}-{stem}" for number, stem in enumerate(stems, 1)]
-    return {name: folder / f"{stem}.json" for name, stem in zip(names, stems, strict=True)}

@@ -1,7 +1,7 @@
-"""From a scenario's files to its study."""
+"""The files that the commands read, and the study that a scenario's files make."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,15 @@ from ..controllers.battery import Battery
 from ..controllers.purchase import Purchase
 from ..forecasting.frames import regular
 from ..lqr import LQR
+from ..messages import MAX_LENGTH, Release, Request
 from ..reading.forecasts import forecasts_and_roles
 from ..reading.series import series_and_roles
 from ..source import Source
 from ..study.study import Study
 from .settings import Scenario
 from .understood import describe
+
+_Message = TypeVar("_Message", Request, Release)
 
 
 def read_files(scenario: Scenario) -> tuple[list[Any], list[dict[str, Any]]]:
@@ -82,6 +85,15 @@ def read_file(
     frame, roles = reader(file, **options)
     frame.attrs.update(file=str(file), utc=frame.attrs["utc"] or utc)
     return frame, roles
+
+
+def read_message(kind: type[_Message], path: Path) -> _Message:
+    """A file from a stranger, which may be a pipe. No more of it is read than a message can be."""
+    with check.located(path), path.open("rb") as file:
+        content = file.read(MAX_LENGTH + 1)
+        if len(content) > MAX_LENGTH:
+            raise ValueError(f"it is too long for a message; the limit is {MAX_LENGTH:,} bytes")
+        return kind.from_json(content)
 
 
 def reader_of(source: Source) -> Any:

@@ -41,7 +41,7 @@ def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> st
     inputs = {file.resolve() for file in read if file}
     if out is not None and inputs & {out.resolve(), *out.resolve().parents}:
         raise ValueError(f"--out {out} is within a folder of input files; choose another")
-    write_files(files)
+    write_files(files, private=[x for x in files if x.name in ("buyer.npz", "plan.json")])
     if not as_json:
         lines = [as_text(file, zone=not scenario.utc) for file in understood]
         return "\n".join([*lines, "", str(report), *(f"wrote {file}" for file in files)])

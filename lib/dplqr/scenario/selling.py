@@ -1,11 +1,14 @@
-"""The vendor's daily job, ``dplqr answer``, and its account, ``dplqr ledger``."""
+"""The vendor's commands: ``dplqr answer``, ``dplqr check`` and ``dplqr ledger``."""
 
 import json
+import warnings
+from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
 
 from .. import _checks as check
+from ..errors import upgrade_step
 from ..forecasting.frames import plain
 from ..messages import Request
 from ..output.atomic import write_files
@@ -13,15 +16,17 @@ from ..output.files import refuse_overwriting
 from ..promises import rounded, with_delta
 from ..reading import read_series
 from ..reading.series import series_and_roles
-from ..vendor.vendor import Vendor
+from ..reading.settings import resolve
+from ..vendor.ledger import Ledger
+from ..vendor.vendor import DELTA_LIMIT, Vendor
 from . import settings
-from .inputs import read_file, reader_of
+from .inputs import read_file, read_message, reader_of
 
 VERSION = 1
 #: The keys of each table of a vendor's file.
 KEYS = {
-    "": ["version", "ledger", "limit", "utc", "source", "outcomes"],
-    "[source]": [key for key in settings.KEYS["[[sources]]"] if key != "forecaster"],
+    "": ["version", "ledger", "limit", "delta_limit", "utc", "source", "outcomes"],
+    "[source]": ["entries", *(key for key in settings.KEYS["[[sources]]"] if key != "forecaster")],
     "[outcomes]": ["file", *settings.options_of(read_series)],
 }
 #: The most rows of outcomes that one answer takes in.
@@ -32,6 +37,7 @@ class Shop:
     """A vendor's file, checked: its terms, and where its ledger, forecasts and outcomes are."""
 
     def __init__(self, path: Path) -> None:
+        self.path = path
         with check.located(path):
             top = settings.checked_table(
                 "", settings.parse(path), ["version", "ledger", "source"], KEYS
@@ -41,48 +47,92 @@ class Shop:
             own = settings.checked_table("[source]", top["source"], ["name"], KEYS)
             if ("file" in own) == ("counts" in own):
                 raise ValueError("[source] needs either file or counts")
+            self.entries = own.pop("entries", None)
             self.terms = settings.vendor_of(path, own, "", live=True)
             self.ledger, self.utc = settings.beside(path, top["ledger"]), top.get("utc", False)
             self.limit = check.number("limit", top["limit"], least=0) if "limit" in top else None
+            delta_limit = top.get("delta_limit", DELTA_LIMIT)
+            self.delta_limit = check.number("delta_limit", delta_limit, least=0, most=1)
             self.outcomes, self.options = None, {}
             if "outcomes" in top:
                 self.options = settings.checked_table("[outcomes]", top["outcomes"], ["file"], KEYS)
                 self.outcomes = settings.beside(path, self.options.pop("file"))
             settings.flag("utc", self.utc)
 
+    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """Its forecasts or counts, and its outcomes if it has any."""
+        terms = self.terms
+        table, _ = read_file(reader_of(terms.source), terms.file, terms.options, self.utc)
+        # The reader drops a column that is empty. Another must not be sold in its place.
+        resolve(terms.options.get("columns"), table.columns, "columns")
+        if not self.outcomes:
+            return table, None
+        options = {"missing": "keep"} | self.options
+        return table, read_file(series_and_roles, self.outcomes, options, self.utc)[0]
+
+    def vendor(self, table: pd.DataFrame, ledger: Path | None) -> Vendor:
+        """The vendor of this table, of which the reader has kept only the ``columns``, if set."""
+        with check.located(self.path):
+            return Vendor(
+                self.terms.source,
+                ledger,
+                self.limit,
+                columns=list(table.columns) if "columns" in self.terms.options else None,
+                entries=self.entries,
+                delta_limit=self.delta_limit,
+            )
+
 
 def answer(path: Path, asked: Path, paid: float | None, out: Path | None) -> str:
     """Answer a request from the vendor's files. Asked again, it gives the same release."""
-    terms = (shop := Shop(path)).terms
-    with check.located(asked):
-        request = Request.from_json(asked.read_bytes())
-    refuse_overwriting([path, asked, shop.ledger, terms.file, shop.outcomes], [out])
-    table, _ = read_file(reader_of(terms.source), terms.file, terms.options, shop.utc)
-    vendor = Vendor(terms.source, shop.ledger, shop.limit)
-    seen = None
-    if shop.outcomes:
-        options = {"missing": "keep"} | shop.options
-        rows, _ = read_file(series_and_roles, shop.outcomes, options, shop.utc)
-        earlier = rows[rows.index < plain(pd.Timestamp(request.start), "UTC")].dropna(how="all")
+    shop, request = Shop(path), read_message(Request, asked)
+    refuse_overwriting([path, asked, shop.ledger, shop.terms.file, shop.outcomes], [out])
+    try:  # A reader quotes cells and headers, and what is printed here may be passed to the buyer.
+        with warnings.catch_warnings(action="ignore"):
+            table, outcomes = shop.tables()
+    except ValueError:
+        raise ValueError(
+            f"the vendor's own files cannot be read; dplqr check {path} tells it why "
+            + upgrade_step("Check your own files")
+        ) from None
+    vendor, seen = shop.vendor(table, shop.ledger), None
+    if outcomes is not None:
+        start = plain(pd.Timestamp(datetime.fromisoformat(request.start)), "UTC")
+        earlier = outcomes[outcomes.index < start].dropna(how="all")
         seen = earlier.tail(ROWS) if len(earlier) else None
     text = vendor.answer(request, table, paid, outcomes=seen).to_json()
     if out is None:
         return text
     write_files({out: text.encode()})
-    given = with_delta(request.epsilon, terms.source.channel.delta)
+    given = with_delta(request.epsilon, vendor.source.channel.delta)
     return f"wrote {out}; ε = {given}, and {rounded(vendor.spent)} in total"
 
 
-def ledger(path: Path, as_json: bool, delta: float) -> str:
+def check_files(path: Path) -> str:
+    """Tell the vendor all that an answer keeps quiet about. Its ledger is not touched."""
+    shop = Shop(path)
+    table, outcomes = shop.tables()
+    vendor = shop.vendor(table, ledger=None)
+    with check.located(shop.terms.file):
+        summary = vendor.check(table)
+    if outcomes is not None:
+        with check.located(shop.outcomes):
+            vendor.observe(outcomes.tail(ROWS))
+    times = table.index.get_level_values(-1)
+    return f"For sale, from {times.min()} to {times.max()}:\n{summary.rename(repr).to_string()}"
+
+
+def ledger(path: Path, as_json: bool, delta: float, create: bool) -> str:
     """What the vendor has given up."""
-    if not (shop := Shop(path)).ledger.exists():
-        raise ValueError(f"there is no ledger {shop.ledger}; the first answer makes it")
-    found = Vendor(shop.terms.source, shop.ledger).statement(delta)
+    shop = Shop(path)
+    source = shop.terms.source
+    found = Ledger(shop.ledger, source.name or "", create).statement(delta)
     if as_json:
-        return json.dumps(found | {"tight_delta": delta, "limit": shop.limit}, indent=2)
-    one = (
-        "one person's events" if shop.terms.source.channel.counted else "its forecasts of one step"
-    )
+        limits = {"limit": shop.limit, "delta_limit": shop.delta_limit}
+        return json.dumps(found | {"tight_delta": delta} | limits, indent=2)
+    if create:
+        return f"created {shop.ledger}; keep it private, and never replace it"
+    one = "one person's events" if source.channel.counted else "its forecasts of one step"
     limit = "no limit" if shop.limit is None else f"a limit of {shop.limit:,.15g}"
     return (
         f"{found['releases']:,} releases, for payments of {found['payments']:,.6g}. "
@@ -90,7 +140,7 @@ def ledger(path: Path, as_json: bool, delta: float) -> str:
         f"  {rounded(found['per_release'])} for one release\n"
         f"  {rounded(found['per_forecast'])} for {one}, in all the releases that they reached\n"
         f"  {rounded(found['total'])} in total, with {limit}\n"
-        + f"These hold with a δ of {rounded(found['delta'])}.\n"
+        + f"These hold with a δ of {rounded(found['delta'])}, of at most {shop.delta_limit:g}.\n"
         * (found["delta"] > 0)
         + f"By tight composition the total is {rounded(found['tight'])} at a δ of {delta:g}, "
         "if the buyer did not choose the number of releases or their ε by earlier answers."

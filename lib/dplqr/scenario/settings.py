@@ -7,7 +7,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from .. import _checks as check
 from ..fusion.rules import RULES
 from ..reading import read_forecasts, read_series
 from ..solvers.allocation import MAX_BUDGET
-from ..source import LOGISTIC, Source
+from ..source import LOGISTIC, PresumedScope, Source
 from ..study.split import boundary
 from ..study.study import GAP, SAMPLES
 from ..study.vendors import FORECASTERS
@@ -89,7 +89,7 @@ class Scenario:
     time_limit: float
     vendors: tuple[Vendor, ...]
     every: int = 1
-    sample: str = "exact"
+    sample: str = "private"
     correct: bool = True
     controller: str = "system"
 
@@ -119,7 +119,8 @@ def checked_scenario(
     plan = checked_table("[plan]", top.get("plan", {}), [])
     horizon = check.count("horizon", system["horizon"])
     check.choice("rule", rule := plan.get("rule", "linear"), RULES)
-    check.choice("sample", sample := plan.get("sample", "exact"), SAMPLES)
+    sample = plan.get("sample", "private" if rule == "linear" else "exact")
+    check.choice("sample", sample, SAMPLES)
     if sample == "private" and rule != "linear":
         raise ValueError(
             f'the {rule} rule is fitted on forecasts without noise; set sample = "exact"'
@@ -248,6 +249,8 @@ def vendor_of(path: Path, table: dict[str, Any], name: str, live: bool) -> Vendo
         raise ValueError("'window' is missing from [[sources]]")
     own: dict[str, Any] = {"name": name} | {key: table.pop(key) for key in _OWN if key in table}
     source = Source.from_prices(**own) if "prices" in own else Source(**own)
+    if isinstance(source.scope, PresumedScope):
+        source = replace(source, scope="release")
     if own.get("scope", source.scope) != source.scope:
         raise ValueError(f"the scope of this mechanism is {source.scope!r}; remove scope")
     readers: dict[str, Any] = {"file": read_forecasts, "counts": read_series}

@@ -1,12 +1,10 @@
 """``dplqr init``: a first scenario for a user's files, tried before it is written."""
 
-import json
 import os
 import re
 import tomllib
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,71 +12,14 @@ from typing import Any
 import pandas as pd
 
 from ..forecasting.names import FORECAST, words
+from ..forecasting.steps import DAY
 from ..output.atomic import write_files
+from ..output.files import file_stems
+from .draft import Draft, toml
 from .inputs import note_used, open_study, read_files
-from .settings import Scenario, checked_scenario
 from .understood import as_text
 
-TEMPLATE = """\
-# Run this with `dplqr run`. The page "The scenario file" describes every key.
-
-budget = 3          # the total to pay, in the units of the sources' curves
-# price = 0.01      # the regret that one unit of payment is worth
-{utc}
-[series]
-{series}
-# delay = 0         # how many steps late the controller sees this series
-# bounds = [0, 100] # scaled to 0 and 1; by default, the range before the test
-
-[system]            # a queue for each series, unless you set A, B, C, Q and R
-horizon = {horizon}         # steps in a forecast; every source must reach this far
-# For a load in MW and a verdict in dollars, put [purchase] or [battery] in place of [system].
-
-[split]             # each is a time, or a last share of what is left
-# The plan is tested from here on.
-test = {test}
-# An exact sample, if there is one, starts here.
-calibration = {calibration}
-# every = 1         # the steps from one decision to the next
-
-[plan]
-sample = "private"  # learn from releases alone; "exact" first sees forecasts without noise
-{sources}"""
-SOURCE = """
-[[sources]]
-name = {name}
-{forecasts}
-{window}
-# This privacy curve is made up. Put in the source's own to get a real answer.
-max_epsilon = 30    # the most ε that it accepts for one entry
-steepness = 2       # how fast its ε rises with its payment
-midpoint = 1        # the payment at which it accepts half of that
-# For a quote, put prices = [[1, 10], [3, 25]] in place of those three: pairs of payment and ε.
-"""
-STAND_IN = 'forecaster = "linear"  # a regression, standing in for a vendor'
 DAY_AHEAD = '\nlead = "1D"         # a guess from its header: known a day before'
-
-
-@dataclass
-class _Draft:
-    """The lines of TOML that say how to read the series, and each vendor by name."""
-
-    path: Path
-    utc: bool
-    series: str
-    vendors: dict[str, str]
-
-    def text(self, horizon: int = 1, calibration: Any = 0.4, test: Any = 0.3) -> str:
-        sources = "".join(
-            SOURCE.format(name=_toml(name), forecasts=lines, window=_window(lines, horizon))
-            for name, lines in (self.vendors or {"regression": STAND_IN}).items()
-        )
-        values = {"horizon": horizon, "calibration": calibration, "test": test}
-        top = "utc = true\n" if self.utc else ""
-        return TEMPLATE.format(series=self.series, utc=top, sources=sources, **values)
-
-    def scenario(self, text: str | None = None) -> Scenario:
-        return checked_scenario(tomllib.loads(text or self.text()), self.path)
 
 
 def init(arguments: Sequence[str], out: Path) -> str:
@@ -91,26 +32,35 @@ def init(arguments: Sequence[str], out: Path) -> str:
         series = series.replace(lead[0], "")
         shared = re.sub(r"\n(columns|value|delay|bounds|season|missing) = .*", "", series)
         vendors = [(name, shared + lead[0])]
-    draft = _Draft(out, "utc=true" in arguments, series, dict(vendors))
+    draft = Draft(out, "utc=true" in arguments, series, dict(vendors))
     try:
         frames, files = _read(draft)
         text = _fitting(draft, frames, files)
     except ValueError as error:
         hint = "; here a setting goes after its file, as name=value" * (" set " in str(error))
         raise ValueError(f"{error}{hint}") from error
-    write_files({out: text.encode()})
-    advice = f"wrote {out}. Its privacy curves are made up: replace them, and call dplqr run on it."
-    return "\n".join([*map(as_text, files), "", advice])
+    texts = {out: text}
+    lines = [f"wrote {out}. Its prices are made up: replace them, and call dplqr run on it."]
+    for path, vendor_text in _vendor_files(draft, files).items():
+        if path.exists():
+            lines.append(f"kept {path} as it was; its terms must be those in the scenario.")
+        else:
+            texts[path] = vendor_text
+            lines.append(f"wrote {path}, with which that vendor can answer requests.")
+    write_files({path: content.encode() for path, content in texts.items()})
+    return "\n".join([*map(as_text, files), "", *lines])
 
 
-def _window(lines: str, horizon: int) -> str:
-    """Only a built-in forecaster's window is known."""
-    if lines == STAND_IN:
-        return f"window = {horizon}          # the steps that it looks back on"
-    return "# window = 24       # the releases that one record takes part in, if the source says"
+def _vendor_files(draft: Draft, files: list[dict[str, Any]]) -> dict[Path, str]:
+    """Beside the scenario, a file for each vendor, which sells the columns that the test uses."""
+    texts, stems = {}, file_stems(list(draft.vendors))
+    for (name, stem), file in zip(stems.items(), files[1:], strict=True):
+        path = draft.path.with_name(f"{draft.path.stem}-{stem}.toml")
+        texts[path] = draft.vendor_text(name, f"{stem}.db", file["series"])
+    return texts
 
 
-def _read(draft: _Draft) -> tuple[list[Any], list[dict[str, Any]]]:
+def _read(draft: Draft) -> tuple[list[Any], list[dict[str, Any]]]:
     """Read the files. An operator's day-ahead column gets a lead, and is not also a series."""
     try:
         frames, files = read_files(scenario := draft.scenario())
@@ -131,16 +81,16 @@ def _read(draft: _Draft) -> tuple[list[Any], list[dict[str, Any]]]:
             f"series among {[*frames[0]]}, as in columns = {frames[0].columns[0]!r}"
         )
     if sold and own and "columns" not in scenario.options:
-        draft.series += f"\ncolumns = [{', '.join(map(_toml, own))}]"
+        draft.series += f"\ncolumns = {toml(own)}"
         return _read(draft)
     return frames, files
 
 
-def _fitting(draft: _Draft, frames: list[Any], files: list[dict[str, Any]]) -> str:
-    """The text with the longest horizon, and the first split, for which a study opens."""
-    for horizon, split in product((4, 3, 2, 1), _splits(frames)):
+def _fitting(draft: Draft, frames: list[Any], files: list[dict[str, Any]]) -> str:
+    """The text of the first trial for which a study opens."""
+    for trial in _trials(frames, draft.scenario().options.get("timezone")):
         try:
-            scenario = draft.scenario(text := draft.text(horizon, *split))
+            scenario = draft.scenario(text := draft.text(*trial))
             with warnings.catch_warnings(action="ignore"):
                 open_study(scenario, frames)
         except ValueError as error:
@@ -166,24 +116,48 @@ def _tables(arguments: Sequence[str], folder: Path) -> list[tuple[str, str]]:
             name += f" {len(tables)}"
         near = folder.is_dir() and path.is_relative_to(folder.resolve().parent)
         shown = Path(os.path.relpath(path, folder.resolve())) if near else path
-        tables.append((name, f"file = {_toml(shown.as_posix())}"))
+        tables.append((name, f"file = {toml(shown.as_posix())}"))
     return tables
 
 
-def _splits(frames: list[Any]) -> list[tuple[Any, Any]]:
-    """Shares of the series, if the vendors cover it, and times within the span that they cover."""
-    stamps = pd.DatetimeIndex(frames[0].index)
+def _trials(frames: list[Any], zone: str | None) -> list[tuple[int, int, Any, Any]]:
+    """The horizons, steps between decisions, and splits to try, with the likeliest first."""
+    stamps, tables = pd.DatetimeIndex(frames[0].index), [x for x in frames[1:] if x is not None]
     covered = stamps
-    for frame in frames[1:]:
-        if frame is not None:
-            targets = frame.dropna().index.get_level_values("target")
-            covered = covered[(covered >= targets.min()) & (covered <= targets.max())]
+    for table in tables:
+        targets = table.dropna().index.get_level_values("target")
+        covered = covered[(covered >= targets.min()) & (covered <= targets.max())]
+    windows = [(4, 1), (3, 1), (2, 1), (1, 1)]
     if len(covered) < 2:
-        return [(0.4, 0.3)]
-    dated = [
-        (covered[0].isoformat(), covered[int(len(covered) * x)].isoformat()) for x in (0.6, 0.5)
-    ]
-    return [(0.4, 0.3), (0.5, 0.3)] * (len(covered) > 0.9 * len(stamps)) + dated
+        return [(*window, 0.4, 0.3) for window in windows]
+    whole = len(covered) > 0.9 * len(stamps)
+    starts = [covered[int(len(covered) * share)] for share in (0.6, 0.5)]
+    splits: list[tuple[Any, Any]] = [(0.4, 0.3), (0.5, 0.3)] if whole else []
+    if day := _day_ahead(covered[1] - covered[0], tables):
+        windows.insert(0, (day, day))
+        starts, splits = [_midnight(start, zone) for start in starts], []
+    calibration = 0.4 if whole else covered[0].isoformat()
+    splits += [(calibration, start.isoformat()) for start in starts]
+    return [(*window, *split) for window, split in product(windows, splits)]
+
+
+def _day_ahead(step: pd.Timedelta, tables: list[pd.DataFrame]) -> int | None:
+    """The steps in a day, if it has several and each vendor forecasts a whole day at once."""
+    if not tables or step >= DAY or DAY % step:
+        return None
+    for table in tables:
+        leads = table.index.get_level_values("target") - table.index.get_level_values("issued")
+        if leads.max() < DAY - step:
+            return None
+    return DAY // step
+
+
+def _midnight(stamp: pd.Timestamp, zone: str | None) -> pd.Timestamp:
+    """The start of that day. A series that was read with a time zone has its stamps in UTC."""
+    if not zone:
+        return stamp.normalize()
+    local = stamp.tz_localize("UTC").tz_convert(zone)
+    return local.floor("D", ambiguous=True, nonexistent="shift_forward")
 
 
 def _value(key: str, text: str) -> str:
@@ -191,11 +165,7 @@ def _value(key: str, text: str) -> str:
     try:
         value = tomllib.loads(f"x = {text}")["x"]
     except tomllib.TOMLDecodeError:
-        value, text = text, _toml(text)
+        value, text = text, toml(text)
     if key in ("columns", "value") and not isinstance(value, str | list):
-        return _toml(text)
+        return toml(text)
     return f"[{text}]" if key == "na_values" and not isinstance(value, list) else text
-
-
-def _toml(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -15,6 +15,7 @@ from .._progress import task
 from ..buyer.buyer import Buyer
 from ..buyer.costs import regret_of
 from ..buyer.cover import Cover
+from ..errors import upgrade_step
 from ..forecasting.offers import Offers, dated
 from ..forecasting.windows import Origins
 from ..source import Source, names_of
@@ -117,6 +118,7 @@ def replay(
             else:
                 part, scaling = frame.iloc[:, cover.columns], cover.scaling(own.scaling)
                 offers = Offers(dated(table, [*part.columns]), part, scaling, timing.horizon)
+                _check_window(source, offers.reach(at), "these windows use one row of its table")
                 sellers.append(seller_of(source, cover, offers(at), at, timing.horizon, outcomes))
             if table is not None and not sellers[-1].has.any():
                 raise ValueError(f"its table covers no window from {frame.index[at[0]]} on")
@@ -149,11 +151,7 @@ def _modelled(
 ) -> Array:
     """(N, d) forecasts by a model that learns from the first ``seen`` steps; NaN after a gap."""
     model = forecaster(kind, 1, 0)
-    if source.scope == "record" and source.window < model.window:
-        raise ValueError(
-            f"its ε is to cover a record, which its forecaster uses {model.window} times; set "
-            "the source's window to that"
-        )
+    _check_window(source, model.window, "its forecaster uses one")
     blank, on = np.isnan(series), np.arange(model.window, seen - horizon + 1)
     if len(on := on[gapless(blank, on - model.window, on + horizon)]) < MIN_WINDOWS:
         raise ValueError(
@@ -164,6 +162,15 @@ def _modelled(
     if (whole := gapless(blank, origins - model.window, origins)).any():
         made[whole] = fitted(model, series, on, horizon)(origins[whole])
     return made
+
+
+def _check_window(source: Source, uses: int, how: str) -> None:
+    """Refuse to play releases that would break a promise for a record."""
+    if source.scope == "record" and source.window < uses:
+        raise ValueError(
+            f"its ε is to cover a record, and {how} {uses} times; set the source's window to that "
+            + upgrade_step("Give a record's window")
+        )
 
 
 def outcomes_of(truth: Array, starts: pd.Index, lag: int) -> Outcomes:

@@ -1,0 +1,117 @@
+"""The text of a first scenario, and of a file for each of its vendors."""
+
+import json
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .settings import Scenario, checked_scenario
+
+SCENARIO = """\
+# Run this with `dplqr run`. The page "The scenario file" describes every key.
+
+budget = {budget}          # the most to pay for each decision, in the units of the prices
+# price = 0.01      # the regret that one unit of payment is worth
+{utc}
+[series]
+{series}
+# delay = 0         # how many steps late the controller sees this series
+# bounds = [0, 100] # scaled to 0 and 1; by default, the range before the test
+
+[system]            # a queue for each series, unless you set A, B, C, Q and R
+horizon = {horizon:<9} # steps in a forecast; every source must reach this far
+# For a load in MW and a verdict in dollars, put [purchase] or [battery] in place of [system].
+
+[split]             # each is a time, or a last share of what is left
+# The plan is tested from here on.
+test = {test}
+# An exact sample, if there is one, starts here.
+calibration = {calibration}
+{every}
+
+[plan]
+sample = "private"  # learn from releases alone; "exact" first sees forecasts without noise
+{sources}"""
+SOURCE = """
+name = {name}
+{forecasts}
+{window}
+mechanism = "symbol" # one answer from a short list, sometimes replaced by a random one
+# These prices are made up. Each pair is a payment, and the ε that it buys for a whole release.
+prices = [[1, 2], [2, 4], [4, 8]]
+"""
+VENDOR = """\
+# This file is the vendor's. The page "Daily use" describes every key.
+version = 1
+ledger = {ledger} # make it once, with `dplqr ledger` and --create
+limit = 3000        # the most ε that it ever gives up, summed over all its releases
+{utc}
+[source]            # the terms must be those in the buyer's scenario{source}
+[outcomes]          # public; by these it corrects its bias, as it does in the test
+{outcomes}
+"""
+STAND_IN = 'forecaster = "linear"  # a regression, standing in for a vendor'
+#: What buys each source's middle tier.
+PAYMENT = 2
+
+
+@dataclass
+class Draft:
+    """The lines of TOML that say how to read the series, and each vendor by name."""
+
+    path: Path
+    utc: bool
+    series: str
+    vendors: dict[str, str]
+
+    def text(
+        self, horizon: int = 1, every: int = 1, calibration: Any = 0.4, test: Any = 0.3
+    ) -> str:
+        """The scenario."""
+        vendors = self.vendors or {"regression": STAND_IN}
+        sources = (f"\n[[sources]]{_source(*each, horizon)}" for each in vendors.items())
+        # A setting of 1 is left to the default, which a purchase or a battery changes.
+        stride = f"every = {every}" if every > 1 else "# every = 1"
+        return SCENARIO.format(
+            budget=PAYMENT * len(vendors),
+            utc=self._utc,
+            series=self.series,
+            horizon=horizon,
+            test=test,
+            calibration=calibration,
+            every=f"{stride:<19} # the steps from one decision to the next",
+            sources="".join(sources),
+        )
+
+    def scenario(self, text: str | None = None) -> Scenario:
+        """That text, checked."""
+        return checked_scenario(tomllib.loads(text or self.text()), self.path)
+
+    def vendor_text(self, name: str, ledger: str, columns: list[str]) -> str:
+        """The file of a vendor who sells these columns."""
+        lines = re.sub(r"\ncolumns = .*", "", self.vendors[name])
+        lines += f"\ncolumns = {toml(columns)} # nothing else is for sale"
+        return VENDOR.format(
+            ledger=toml(ledger),
+            utc=self._utc,
+            source=_source(name, lines),
+            outcomes=re.sub(r"\n(delay|bounds|season) = .*", "", self.series),
+        )
+
+    @property
+    def _utc(self) -> str:
+        return "utc = true\n" if self.utc else ""
+
+
+def _source(name: str, lines: str, horizon: int = 1) -> str:
+    window = "# window = 24       # the releases that one record takes part in, if the source says"
+    if lines == STAND_IN:  # only a built-in forecaster's window is known
+        window = f"window = {horizon}          # the steps that it looks back on"
+    return SOURCE.format(name=toml(name), forecasts=lines, window=window)
+
+
+def toml(value: str | list[str]) -> str:
+    """Text, or a list of texts, as TOML."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
