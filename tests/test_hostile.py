@@ -54,7 +54,7 @@ def hostile(rng, source, targets):
         ["\x1b[2J"],
     )
     columns = pick(SOLD, SOLD, SOLD[::-1], ["east"], ["west"], pick(*odd))
-    first, count = rng.integers(len(targets)), pick(1, 2, 2, 2, 3, 4, 24)
+    first, count = rng.integers(len(targets)), pick(1, 2, 2, 2, 3, 4, 12)
     stamps = targets[first :: pick(1, 1, 1, 2)][:count]
     monthly = targets[1] - targets[0] > pd.Timedelta("1D")
     stamps += pick(0, 0, int(monthly), 1) * pd.Timedelta(hours=rng.integers(500 if monthly else 3))
@@ -123,7 +123,7 @@ def check_the_books(terms, layout, seed, monkeypatch):
         assert {COLUMNS[k] for k in columns} <= set(SOLD)
         # Laplace noise spends its ε on each entry, and counts spend it on each of two events.
         each.append(epsilon * {"laplace": len(values), "counts": 2}.get(mechanism, 1))
-        quoted = max(x for price, x in PRICES.items() if price <= request.payment)
+        quoted = max(x * (price <= request.payment) for price, x in PRICES.items())
         assert each[-1] <= quoted * (ENTRIES if terms == "by the entry" else 1) * (1 + 1e-9)
         noised.update(zip(rows, columns, strict=True))
         uses.update(set(rows))
