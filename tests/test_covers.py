@@ -102,7 +102,7 @@ def test_what_cannot_use_a_part_says_so():
         (lambda: dplqr.allocate(fusion, [utility("town", "laplace")], 1), "needs a Buyer"),
         (lambda: study(town, "exact"), 'sample = "private"'),
         (lambda: study(utility("town", "laplace"), "private"), 'mechanism = "symbol"'),
-        (lambda: dplqr.Vendor(town).answer(request, SAID), "it asks about"),
+        (lambda: dplqr.Vendor(town).answer(request, SAID), "not what is for sale"),
     ]:
         with pytest.raises(ValueError, match=message):
             make()

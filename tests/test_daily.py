@@ -259,3 +259,18 @@ def test_control_characters_in_a_message_reach_no_terminal(call, control):
             Path("bad.json").write_text(forged.to_json())
             assert call(line, 1).rstrip("\n").isprintable()
     assert call(f"predict bad{control}.json", 1).rstrip("\n").isprintable()
+
+
+@pytest.mark.parametrize("offer", ["", 'covers = ["zone 0"]\n', 'columns = ["zone 0"]\n'])
+@pytest.mark.parametrize("failed", [None, "pending"])
+@pytest.mark.parametrize("other", ["secret", "zone 0 actual"])
+def test_no_column_is_sold_in_place_of_one_whose_export_failed(call, offer, failed, other):
+    Path("buyer.toml").write_text(SCENARIO.replace('"load.csv"', '"load.csv"\ncolumns = "zone 0"'))
+    Path("north.toml").write_text(NORTH.replace(COLUMNS, offer))
+    call("ask buyer.toml")
+    table = informed()[: START + 9].set_axis(["zone 0", other], axis=1)
+    table.assign(**{"zone 0": failed}).to_csv("forecasts.csv")
+    assert other not in call("answer north.toml requests/north.json", 1)
+    call("check north.toml", 1)
+    table.to_csv("forecasts.csv")
+    call("answer north.toml requests/north.json", 0 if offer else 1)

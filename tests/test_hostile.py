@@ -58,6 +58,8 @@ def hostile(rng, source, targets):
     stamps = targets[first :: pick(1, 1, 1, 2)][:count]
     monthly = targets[1] - targets[0] > pd.Timedelta("1D")
     stamps += pick(0, 0, int(monthly), 1) * pd.Timedelta(hours=rng.integers(500 if monthly else 3))
+    if rng.random() < 0.05:  # a month apart, or nearly
+        stamps = pd.date_range(stamps[0], periods=2, freq="27D")
     stamps = stamps.tz_convert(timezone(timedelta(minutes=pick(0, 0, 330, -600))))
     start = stamps[0]
     if source.mechanism == "counts":

@@ -209,3 +209,26 @@ def test_a_real_grid_from_init_to_the_ledger(call):
     truth = pd.read_csv(fetch("eia/NYIS.csv"), index_col=0)["cleaned demand (MW)"]["2020-06-01":]
     np.testing.assert_allclose(forecast.iloc[:, 0], truth[:24], rtol=0.3)
     assert statement["releases"] == 1 and statement["total"] == 4
+
+
+@pytest.mark.parametrize(
+    ("zone", "first", "hours"),
+    [
+        ("Asia/Tokyo", "2024-04-05", {0}),
+        ("America/New_York", "2024-04-05", {0}),
+        ("Europe/Paris", "2023-11-15", {23, 0}),  # the test runs into summer time
+        ("Europe/Paris", "2024-06-15", {23, 0}),  # and out of it
+    ],
+)
+def test_a_day_that_is_issued_at_once_is_bought_whole_on_any_clock(call, zone, first, hours):
+    series = weekly_series(0, 24 * 170, width=1)
+    series.index = pd.date_range(first, periods=len(series), freq="h", tz=zone, name="time")
+    series.to_csv("load.csv")
+    said = series + np.random.default_rng(0).normal(0, 0.5, series.shape)
+    said = said.assign(issued=series.index.normalize() - pd.Timedelta("14h"))
+    said.rename_axis("target").to_csv("ahead.csv")
+    call("init", "load.csv", "ahead.csv")
+    printed = call("run", "scenario.toml")
+    ends = re.search("held-out windows, (.*) to (.*)", printed.out).groups()
+    assert set(pd.to_datetime(ends, utc=True).tz_convert(zone).hour) == hours
+    assert "has nothing for" not in printed.err and "Paying is worthwhile" in printed.out

@@ -80,12 +80,14 @@ def test_a_scope_that_was_not_stated_follows_the_mechanism():
         (None, "load", "LOAD", 1),
         (None, "load", "margin", None),
         (None, "wind", "wind", 3),
+        (None, "tide", "tide", None),
+        (["load", "tide actual"], None, "tide", 5),
         (None, ["load", "sun"], "sun", None),
         ("load", ["load", "sun"], "sun", None),
     ],
 )
 def test_only_what_is_offered_is_sold(columns, covers, series, sold):
-    table = LOAD.assign(**{"load": 1, "margin": 2, "wind forecast": 3, "LOAD": 4})
+    table = LOAD.assign(**{"load": 1, "margin": 2, "wind forecast": 3, "LOAD": 4, "tide actual": 5})
     vendor = dplqr.Vendor(replace(CLEAR, covers=covers), columns=columns)
     request = replace(asked(CLEAR), columns=[series], bounds=[[0, 10]])
     if sold:
@@ -173,6 +175,8 @@ def test_the_vendor_is_told_what_an_answer_keeps_quiet_about():
         (vendor_of(SYMBOL), informed().reset_index(), "must be time stamps"),
         (vendor_of(SYMBOL), LOAD, "'zone 0' is for sale, but the table has no such column"),
         (dplqr.Vendor(SYMBOL), informed(), "has not set columns"),
+        (vendor_of(replace(SYMBOL, covers="sun")), informed(), "covers does not match"),
+        (vendor_of(SYMBOL), offers(SERIES, 1, lambda y, _, t: y[t]).iloc[[0, 0]], "two rows"),
     ]:
         with pytest.raises(ValueError, match=message):
             vendor.check(table)

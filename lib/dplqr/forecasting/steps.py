@@ -42,7 +42,7 @@ def same_periods(times: pd.DatetimeIndex, stamps: pd.DatetimeIndex) -> pd.Dateti
     months, own, distinct = months_of(stamps), months_of(times), times.unique()
     if len(stamps) < 2 or np.diff(stamps).min() < 26 * DAY or len(distinct) < 2:
         return times
-    stride = months[1] - months[0]
+    stride = max(months[1] - months[0], 1)
     first = months[0] - (stride - 1) * (stamps[0].day > 25)  # A late day labels a period's end.
     if np.diff(np.sort(months_of(distinct))).min() < stride or (np.diff(months) != stride).any():
         return times

@@ -90,7 +90,7 @@ def forecasts_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict
         index = pd.MultiIndex.from_arrays([each.utc for each in written])
         keys, values = split_key(cells.drop(columns=taken), index, settings)
         values = forecast_columns(values, cutoff, settings, notes)
-        times, utc = on_one_clock(written, row_codes(keys), values, settings, notes)
+        times, utc, _ = on_one_clock(written, row_codes(keys), values, settings, notes)
         issued, target, moved = times[0], times[-1], written[-1].moved
         if settings.lead:
             issued = target - duration(settings.lead)

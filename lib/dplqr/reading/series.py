@@ -95,11 +95,11 @@ def series_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict[st
         (written,) = parse_stamps(cells, [group], zone, settings, notes)
         keys, cells = split_key(cells.drop(columns=group + zone), written.utc, settings)
         series = row_codes(keys)
-        (stamps,), utc = on_one_clock([written], series, cells, settings, notes)
+        (stamps,), utc, offset = on_one_clock([written], series, cells, settings, notes)
         if settings.step:
             stamps = snap(stamps, series, settings.step, notes)
         grid = find_grid(stamps, cells.index, settings, notes)
         frame, roles = to_series(keys, cells, stamps, settings, notes)
         frame = fill(frame, grid, settings, notes)
-        frame.attrs["utc"] = utc
+        frame.attrs.update(utc=utc, offset=offset)
         return frame, {"time": group + zone} | roles

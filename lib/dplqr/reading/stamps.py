@@ -93,10 +93,11 @@ def on_one_clock(
     cells: pd.DataFrame,
     settings: Settings,
     notes: list[str],
-) -> tuple[list[pd.DatetimeIndex], bool]:
+) -> tuple[list[pd.DatetimeIndex], bool, float]:
     """Convert to UTC, unless the data is daily: its days would shift and vary in length.
 
-    Also say whether the result is in UTC. `series` numbers the series of the `cells`.
+    Also say whether the result is in UTC, and by how many seconds the latest stamp's own clock is
+    ahead of it. `series` numbers the series of the `cells`.
     """
     last = columns[-1].local
     daily = (last - last.normalize()).nunique() == 1 or length(settings.step or "h") >= DAY
@@ -113,12 +114,14 @@ def on_one_clock(
     if daily:
         if any(np.nan_to_num(each.offsets).any() for each in columns):
             notes.append(f"kept the local dates without their offsets, as {last[0]}")
-        return [each.local for each in columns], False
+        return [each.local for each in columns], False, 0.0
     for each in columns:
         if len(moved := np.flatnonzero(each.utc != each.local)):
             example = f"{each.local[moved[0]]} to {each.utc[moved[0]]}"
             notes.append(f"converted {count(len(moved), 'stamp')} to UTC, first {example}")
-    return [each.utc for each in columns], any(np.isfinite(x.offsets).any() for x in columns)
+    utc = any(np.isfinite(each.offsets).any() for each in columns)
+    offset = float(np.nan_to_num(columns[-1].offsets[last.argmax()]))
+    return [each.utc for each in columns], utc, offset
 
 
 def _date_and_clock(cells: pd.DataFrame, group: Group, notes: list[str]) -> tuple[pd.Series, Group]:

@@ -1,6 +1,7 @@
 """The vendor's commands: ``dplqr answer``, ``dplqr check`` and ``dplqr ledger``."""
 
 import json
+import re
 import warnings
 from datetime import datetime
 from pathlib import Path
@@ -31,6 +32,8 @@ KEYS = {
 }
 #: The most rows of outcomes that one answer takes in.
 ROWS = 10_000
+#: A reader's note that a file has more columns of values than its table.
+_DROPPED = re.compile(r": dropped (\S+ (text|empty) column|.* as (actuals|the spread))")
 
 
 class Shop:
@@ -62,9 +65,15 @@ class Shop:
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """Its forecasts or counts, and its outcomes if it has any."""
         terms = self.terms
-        table, _ = read_file(reader_of(terms.source), terms.file, terms.options, self.utc)
-        # The reader drops a column that is empty. Another must not be sold in its place.
-        resolve(terms.options.get("columns"), table.columns, "columns")
+        with warnings.catch_warnings(record=True, action="always") as notes:
+            table, _ = read_file(reader_of(terms.source), terms.file, terms.options, self.utc)
+        for note in notes:
+            warnings.warn(note.message, stacklevel=1)
+        # The reader drops a column that is blank or text. Another must not be sold in its place.
+        if "columns" in terms.options:
+            resolve(terms.options["columns"], table.columns, "columns")
+        elif any(_DROPPED.search(str(note.message)) for note in notes):
+            table["(dropped)"] = float("nan")  # so that what is left is not its only column
         if not self.outcomes:
             return table, None
         options = {"missing": "keep"} | self.options

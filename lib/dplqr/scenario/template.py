@@ -88,7 +88,7 @@ def _read(draft: Draft) -> tuple[list[Any], list[dict[str, Any]]]:
 
 def _fitting(draft: Draft, frames: list[Any], files: list[dict[str, Any]]) -> str:
     """The text of the first trial for which a study opens."""
-    for trial in _trials(frames, draft.scenario().options.get("timezone")):
+    for trial in _trials(frames):
         try:
             scenario = draft.scenario(text := draft.text(*trial))
             with warnings.catch_warnings(action="ignore"):
@@ -120,7 +120,7 @@ def _tables(arguments: Sequence[str], folder: Path) -> list[tuple[str, str]]:
     return tables
 
 
-def _trials(frames: list[Any], zone: str | None) -> list[tuple[int, int, Any, Any]]:
+def _trials(frames: list[Any]) -> list[tuple[int, int, Any, Any]]:
     """The horizons, steps between decisions, and splits to try, with the likeliest first."""
     stamps, tables = pd.DatetimeIndex(frames[0].index), [x for x in frames[1:] if x is not None]
     covered = stamps
@@ -133,31 +133,26 @@ def _trials(frames: list[Any], zone: str | None) -> list[tuple[int, int, Any, An
     whole = len(covered) > 0.9 * len(stamps)
     starts = [covered[int(len(covered) * share)] for share in (0.6, 0.5)]
     splits: list[tuple[Any, Any]] = [(0.4, 0.3), (0.5, 0.3)] if whole else []
-    if day := _day_ahead(covered[1] - covered[0], tables):
-        windows.insert(0, (day, day))
-        starts, splits = [_midnight(start, zone) for start in starts], []
+    step, offset = covered[1] - covered[0], pd.Timedelta(seconds=frames[0].attrs["offset"])
+    if tables and step < DAY and not DAY % step:
+        # Days are fixed in UTC. From winter's midnight, summer's reach an hour into the next day.
+        for early in (pd.Timedelta(0), pd.Timedelta(hours=1)):
+            midnights = [(start + offset).normalize() - offset - early for start in starts]
+            if all(_known_by_day(table, midnights[0]) for table in tables):
+                windows.insert(0, (DAY // step, DAY // step))
+                starts, splits = midnights, []
+                break
     calibration = 0.4 if whole else covered[0].isoformat()
     splits += [(calibration, start.isoformat()) for start in starts]
     return [(*window, *split) for window, split in product(windows, splits)]
 
 
-def _day_ahead(step: pd.Timedelta, tables: list[pd.DataFrame]) -> int | None:
-    """The steps in a day, if it has several and each vendor forecasts a whole day at once."""
-    if not tables or step >= DAY or DAY % step:
-        return None
-    for table in tables:
-        leads = table.index.get_level_values("target") - table.index.get_level_values("issued")
-        if leads.max() < DAY - step:
-            return None
-    return DAY // step
-
-
-def _midnight(stamp: pd.Timestamp, zone: str | None) -> pd.Timestamp:
-    """The start of that day. A series that was read with a time zone has its stamps in UTC."""
-    if not zone:
-        return stamp.normalize()
-    local = stamp.tz_localize("UTC").tz_convert(zone)
-    return local.floor("D", ambiguous=True, nonexistent="shift_forward")
+def _known_by_day(table: pd.DataFrame, start: pd.Timestamp) -> bool:
+    """Whether nearly all days from ``start`` on were forecast whole before they began."""
+    rows = table.index.to_frame(index=False)
+    earliest = rows[rows["target"] >= start].groupby("target")["issued"].min()
+    days = start + (pd.DatetimeIndex(earliest.index) - start) // DAY * DAY
+    return (earliest <= days).groupby(days).all().mean() >= 0.9
 
 
 def _value(key: str, text: str) -> str:
