@@ -8,7 +8,7 @@ import pytest
 
 from problems import ROOT
 
-TESTS = "reading_calendars reading_forecasts reading_roles labels faults init arguments"
+TESTS = "reading_calendars reading_forecasts reading_roles labels faults init arguments terms"
 
 
 @pytest.mark.slow

@@ -22,6 +22,8 @@ def matched(name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins)
     does not count if other columns are left, and a rival that fits the series is a question.
     """
     series, whole = [*frame.columns], table.shape[1]
+    if list(table.columns) == series:  # nothing to choose, so no value is looked at
+        return series
     table = _without_copies(name, table, frame, steps)
     names = {x: x for x in table.columns}
     for wanted in series:
