@@ -147,8 +147,8 @@ def test_no_row_gives_up_more_than_the_terms_or_the_statement(terms, layout, mon
     check_the_books(terms, layout, CASES.index((terms, layout)), monkeypatch)
 
 
-def by_the_requests_stamps(self, request, table, real=stock.Stock.forecasts):
-    return real(self, request, table)[0], [(x, 0) for x in stock.ticks(request.stamps)]
+def by_the_requests_stamps(self, request, table, times, real=stock.Stock.forecasts):
+    return real(self, request, table, times)[0], [(x, 0) for x in times]
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,8 @@ def replay(
             else:
                 part, scaling = frame.iloc[:, cover.columns], cover.scaling(own.scaling)
                 offers = Offers(dated(table, [*part.columns]), part, scaling, timing.horizon)
-                _check_window(source, offers.reach(at), "these windows use one row of its table")
+                if source.scope == "record":
+                    _check_uses(source, offers.reach(at), "these windows use one row of its table")
                 sellers.append(seller_of(source, cover, offers(at), at, timing.horizon, outcomes))
             if table is not None and not sellers[-1].has.any():
                 raise ValueError(f"its table covers no window from {frame.index[at[0]]} on")
@@ -151,7 +152,8 @@ def _modelled(
 ) -> Array:
     """(N, d) forecasts by a model that learns from the first ``seen`` steps; NaN after a gap."""
     model = forecaster(kind, 1, 0)
-    _check_window(source, model.window, "its forecaster uses one")
+    if source.scope == "record":
+        _check_uses(source, model.window, "its forecaster uses one")
     blank, on = np.isnan(series), np.arange(model.window, seen - horizon + 1)
     if len(on := on[gapless(blank, on - model.window, on + horizon)]) < MIN_WINDOWS:
         raise ValueError(
@@ -164,9 +166,9 @@ def _modelled(
     return made
 
 
-def _check_window(source: Source, uses: int, how: str) -> None:
+def _check_uses(source: Source, uses: int, how: str) -> None:
     """Refuse to play releases that would break a promise for a record."""
-    if source.scope == "record" and source.window < uses:
+    if source.window < uses:
         raise ValueError(
             f"its ε is to cover a record, and {how} {uses} times; set the source's window to that "
             + upgrade_step("Give a record's window")
