@@ -98,6 +98,12 @@ def test_only_what_is_offered_is_sold(columns, covers, series, sold):
         assert "wind" not in str(refusal.value) and vendor.spent == 0
 
 
+@pytest.mark.parametrize("columns", [5, [], ["load", "load"], [5]])
+def test_columns_that_are_no_names_are_refused(columns):
+    with pytest.raises(ValueError, match="columns must be a list of distinct texts"):
+        dplqr.Vendor(CLEAR, columns=columns)
+
+
 def test_a_window_limits_the_releases_of_a_row_and_not_those_of_a_step():
     source = Source.from_prices({1: 4}, mechanism="symbol", scope="record", window=1)
     request, fresh = asked(source), offers(LOAD, 3, lambda y, _, target: y[target])
