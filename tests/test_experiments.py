@@ -11,7 +11,6 @@ from dplqr.forecasting.windows import futures
 from problems import ROOT
 
 HOURLY = pytest.mark.needs("uber-hourly")
-PRIOR = "rolling hour-of-week mean"
 
 
 @pytest.mark.parametrize(
@@ -113,17 +112,6 @@ def test_stored_moments_belong_to_the_stored_forecasts(tmp_path):
     np.testing.assert_allclose(networks.covariances, [np.cov(e.T) for e in errors], atol=1e-8)
     np.testing.assert_allclose(networks.biases, errors.mean(axis=1), atol=1e-8)
     assert networks.record["seed"] == 0 and "tsai" in networks.record["versions"]
-
-
-@HOURLY
-def test_the_best_rule_meets_its_targets_on_the_test_months():
-    study = held_out.Study.test_months()
-    best = study.run("linear", prior=PRIOR, refit=held_out.Refit())
-    ours, papers = (np.array([o.regret.mean() for o in run]) for run in (best, study.run("paper")))
-    assert (ours < np.minimum(papers, study.baseline("hour-of-week mean").mean())).all()
-    for budget, factor in [(0, 10), (1, 2), (5, 1.5)]:
-        assert (papers / ours)[BUDGETS.index(budget)] >= factor
-    np.testing.assert_allclose(ours, [outcome.predicted for outcome in best], rtol=0.3)
 
 
 @HOURLY

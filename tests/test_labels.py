@@ -16,17 +16,14 @@ FORECASTS = [TRUTH + RNG.normal(0, size, TRUTH.shape) for size in (0.1, 1)]
 SOURCES = [dplqr.Source(40, 1, 1, name=name) for name in "ab"]
 FUSION = dplqr.LinearFusion.fit(PSI, TRUTH, FORECASTS, PRIOR)
 PLAN = dplqr.allocate(FUSION, SOURCES, 2)
-ROLLING = {"window": 20, "every": 10, "delay": 3}
 
 CALLS = {
     "paper": lambda t, f, _: dplqr.IndependentFusion.fit(PSI, t, f).covariances,
     "correlated": lambda t, f, _: dplqr.CorrelatedFusion.fit(PSI, t, f).moments.covariance,
     "linear": lambda t, f, p: dplqr.LinearFusion.fit(PSI, t, f, p).moments.covariance,
-    "update": lambda t, f, p: FUSION.moments.updated(t, f, [1, 1], p).covariance,
     "symbol": lambda t, f, p: dplqr.SymbolCode.fit(PSI, t, f[0], p, 3).levels,
     "score": lambda t, f, _: dplqr.score(PSI, t, f[0]).regret,
     "backtest": lambda t, f, p: dplqr.backtest(PLAN, PSI, t, f, p).regret,
-    "rolling": lambda t, f, p: dplqr.rolling_backtest(FUSION, PLAN, t, f, p, **ROLLING).regret,
 }
 
 

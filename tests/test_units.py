@@ -170,14 +170,12 @@ def test_numbers_that_would_overflow_are_refused_in_words():
         dplqr.LinearFusion.fit(np.eye(4), truth, forecasts),
         [dplqr.Source(4, 2, 1)] * 3,
     )
-    seen = fusion, dplqr.allocate(fusion, sources, 1), truth, forecasts
     for message, call in {
         "truth holds": lambda: dplqr.CorrelatedFusion.fit(np.eye(4), 1e200 * truth, forecasts),
         "forecasts holds": lambda: dplqr.IndependentFusion.fit(np.eye(4), truth, 1e200 * forecasts),
         "prior holds": lambda: dplqr.LinearFusion.fit(np.eye(4), truth, forecasts, 1e200 * prior),
         "memory is over": lambda: dplqr.allocate(fusion, sources, 1, memory=10**400),
         "budget is too large": lambda: dplqr.allocate(fusion, sources, 10**400),
-        "window is over": lambda: dplqr.rolling_backtest(*seen, window=10**40, every=9, delay=1),
         "shrinkage is too large": lambda: dplqr.Moments(np.ones((3, 1)), np.eye(3), 10**400, True),
     }.items():
         with pytest.raises(ValueError, match=message):

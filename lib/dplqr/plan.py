@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import _checks as check
 from ._checks import Array
 from ._exchange import Codes, Exchange, missing
+from ._labels import by_name
 from .curves import Curves, Prices, Rising
 from .forecasting.free import FreeForecaster
 from .forecasting.windows import WILD, Scaling
@@ -17,6 +18,7 @@ from .fusion.base import Fusion
 from .fusion.rules import describe, rebuild
 from .output.atomic import write_files
 from .output.plan_file import plan_bytes, read_plan
+from .privacy.filters import CountFilter, Recent
 from .promises import datasets, rounded, together
 from .source import Source, names_of
 
@@ -234,9 +236,24 @@ class Plan:
         or T if that is more, and the history must reach that much further back.
         ``history`` and ``start`` are as for :meth:`FreeForecaster.predict`.
         """
-        from ._compat.frozen import forecast
-
-        return forecast(self, history, releases, start)
+        if self.forecaster is None:
+            raise ValueError(
+                "this plan carries no free forecaster; call combine with a prior, or make a new "
+                "plan with a Study or dplqr run"
+            )
+        filters = {i: c for i, c in enumerate(self.codes or ()) if isinstance(c, CountFilter)}
+        back = max((code.window for code in filters.values()), default=0)
+        table, phase = self.forecaster.follow_up(history, start, back)
+        expected, result = table.iloc[:back], table.iloc[back:].copy()
+        releases = by_name("releases", releases, self.names)
+        if filters and check.shape_of(releases)[:1] == (len(self.sources),):
+            releases = list(releases)
+            for i in (i for i in filters if releases[i] is not None):
+                with check.located(f"releases, from {self.names[i]!r}"):
+                    releases[i] = _recent(releases[i], expected, result, phase)
+        fused = self.combine(releases, result)
+        result.iloc[:] = check.array("each release", fused, self.offset.shape).reshape(result.shape)
+        return result
 
     def with_weights(self, fusion: Fusion, weights: Array, trust: float = 1.0) -> "Plan":
         """The same payments with other weights, which move from the prior as far as trusted."""
@@ -355,6 +372,20 @@ class Plan:
         html = html.replace(">", f"><caption>{escape(repr(self))}</caption>", 1)
         lines = [f"{name}: {text}" for name, text in zip(self.names, self.promises, strict=True)]
         return as_text(html + f"<p><small>{'<br>'.join(map(escape, lines[:40]))}</small></p>")
+
+
+def _recent(counts: Any, before: "pd.DataFrame", ahead: "pd.DataFrame", position: int) -> Recent:
+    """A table of noisy counts, beside the free forecasts before and from a step of the series."""
+    from .forecasting.frames import on_clock
+
+    table = on_clock("its table of counts", counts, before)
+    if (blank := table.index[table.isna().any(axis=1)]).size:
+        raise ValueError(
+            f"it has no counts for {blank[0]}; it needs all steps from {table.index[0]} to "
+            f"{table.index[-1]}. Pass None to go without this source"
+        )
+    origin, level = np.array(len(table)), ahead.to_numpy().mean(axis=0)
+    return Recent(table.to_numpy(), before.to_numpy(), origin, level, position - len(table))
 
 
 def printable(table: "pd.DataFrame") -> "pd.DataFrame":

@@ -5,16 +5,13 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from .._compat.held_out import DELAY, FREE, Outcome, Refit, Study
-from ..study import study
+from ..study.study import Study
 from . import uber
 from .pickups import hourly_counts
 from .uber import SOURCES, SYSTEM
 
-__all__ = ["DELAY", "FREE", "Outcome", "Refit", "Study", "uber_study"]
 
-
-def uber_study(delay: int = 0, networks: uber.Networks | None = None) -> study.Study:
+def uber_study(delay: int = 0, networks: uber.Networks | None = None) -> Study:
     """August and September, for a dispatcher who sees demand ``delay`` hours late.
 
     The sources are the three networks, by default the stored ones. Their forecasts are clipped to
@@ -34,7 +31,7 @@ def uber_study(delay: int = 0, networks: uber.Networks | None = None) -> study.S
     with warnings.catch_warnings():
         # The networks stray outside the range now and then; their units are right.
         warnings.filterwarnings("ignore", ".* outside the bounds")
-        return study.Study(
+        return Study(
             counts,
             SYSTEM,
             list(zip(SOURCES, tables, strict=True)),

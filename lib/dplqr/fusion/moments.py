@@ -1,6 +1,6 @@
-"""The joint mean and covariance behind the fitted rules: estimated, shrunk and kept current."""
+"""The joint mean and covariance behind the fitted rules: estimated, and shrunk."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._factors import cholesky, divide, regress
+from .._factors import regress
 from .._labels import aligned
 from .._progress import step, task
 from .folds import folds
@@ -84,60 +84,6 @@ class Moments:
             cross = regress(own, total[:, parts].T) @ total[:, ~parts]
             joint[np.ix_(parts, ~parts)], joint[np.ix_(~parts, parts)] = cross, cross.T
         return joint
-
-    def updated(
-        self,
-        truth: ArrayLike,
-        releases: ArrayLike,
-        variances: ArrayLike,
-        prior: ArrayLike | None = None,
-        rate: float = 1.0,
-    ) -> Self:
-        """Re-estimate from noisy releases, by one step of expectation-maximisation.
-
-        The noise-free errors are replaced by their best linear estimates under these moments, and
-        the uncertainty that is left is added back. Of a source that is mostly noise little is
-        learnt, and little is forgotten.
-
-        Args:
-            truth: (N, d).
-            releases: (n, N, d) as they were received.
-            variances: (n,) or, if they changed over time, (n, N) noise variances.
-            prior: (N, d), if and only if these moments have one.
-            rate: the share of the new estimate in the result; the rest stays as it is.
-        """
-        if (prior is not None) != self.has_prior:
-            raise ValueError("prior must be given if and only if the moments were fitted with one")
-        rate = check.number("rate", rate, least=0, most=1)
-        n, d = len(self.mean) - 2, self.mean.shape[1]
-        truth, releases, prior = aligned(truth=truth, releases=releases, prior=prior)
-        releases = check.array("releases", releases, (n, "N", d))
-        N = releases.shape[1]
-        seen = stacked(truth, releases, prior, self.coded, "releases").reshape(N, -1)
-        seen -= self.mean.ravel()
-        variances = check.nonnegative("variances", variances)
-        variances = check.array("variances", variances, (n,) if variances.ndim < 2 else (n, N))
-        levels, group = np.unique(np.broadcast_to(variances.T, (N, n)), axis=0, return_inverse=True)
-        model, errors = self.shrunk(), slice(2 * d, None)  # the prior and the truth carry no noise
-        left = np.zeros((n * d, n * d))
-        for label, level in enumerate(levels):
-            rows = slice(None) if len(levels) == 1 else group.ravel() == label
-            part, noise = seen[rows], np.repeat([0, 0, *level], d)
-            factor, _ = cholesky(model, model.diagonal(), 1e-12, noise)
-            explained, centre = divide(factor, model[errors].T), part.mean(axis=0)
-            gain = divide(factor, explained, True)
-            # The rows' mean carries far less noise than one row, so a new bias is learnt quickly.
-            bias = model[errors] @ regress(model, centre[None], noise / len(part))[0]
-            seen[rows, errors] = part @ gain + (bias - centre @ gain)
-            left += len(part) / N * (model[errors, errors] - explained.T @ explained)
-        seen -= (shift := seen.mean(axis=0))
-        recent = seen.T @ seen / (N - 1) + np.outer(shift, (1 - rate) * shift)
-        recent[errors, errors] += left
-        return replace(
-            self,
-            mean=self.mean + rate * shift.reshape(self.mean.shape),
-            covariance=(1 - rate) * self.covariance + rate * recent,
-        )
 
 
 def correction(moments: Moments) -> tuple[Array, Array]:

@@ -30,7 +30,6 @@ class Refits(NamedTuple):
     window: int
     every: int
     delay: int
-    rate: float = 0.5
 
 
 @dataclass(frozen=True, eq=False)

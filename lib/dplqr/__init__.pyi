@@ -1,7 +1,4 @@
-# ruff: noqa: F401
-"""The mathematical core's public names, which load together and need only NumPy and SciPy."""
-
-from ._compat.rolling import rolling_backtest
+from .buyer.buyer import Buyer
 from .controllers.battery import Battery
 from .controllers.purchase import Purchase
 from .errors import DataUnavailable, SolverError
@@ -24,8 +21,65 @@ from .privacy.laplace import noise_shares, release
 from .privacy.noise import simulate_releases
 from .privacy.schedule import Schedule, schedule_releases
 from .privacy.symbols import SymbolCode
+from .reading import SeriesError, SeriesWarning, read_forecasts, read_series
 from .solvers.allocation import allocate, sweep
 from .solvers.budgets import best_budget, least_budget
 from .solvers.codes import fit_codes
 from .source import Source
 from .study.evaluation import Backtest, backtest, mean_interval, score
+from .study.replay import Replay, replay
+from .study.report import Report
+from .study.study import Study
+from .vendor.vendor import Vendor
+
+__version__: str
+__all__ = [
+    "Backtest",
+    "Battery",
+    "Buyer",
+    "CorrelatedFusion",
+    "DataUnavailable",
+    "Forecaster",
+    "FreeForecaster",
+    "Fusion",
+    "IndependentFusion",
+    "LQR",
+    "LinearForecaster",
+    "LinearFusion",
+    "Moments",
+    "NetworkForecaster",
+    "NoisyForecast",
+    "Plan",
+    "Purchase",
+    "Release",
+    "Replay",
+    "Report",
+    "Request",
+    "Schedule",
+    "SeriesError",
+    "SeriesWarning",
+    "SolverError",
+    "Source",
+    "Study",
+    "SymbolCode",
+    "Vendor",
+    "allocate",
+    "audit",
+    "backtest",
+    "best_budget",
+    "compose",
+    "fit_codes",
+    "least_budget",
+    "mean_interval",
+    "noise_shares",
+    "read_forecasts",
+    "read_series",
+    "release",
+    "release_counts",
+    "replay",
+    "schedule_releases",
+    "score",
+    "simulate_counts",
+    "simulate_releases",
+    "sweep",
+]
