@@ -7,8 +7,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from dplqr.cli.settings import load_scenario
 from dplqr.reading import read_series
-from dplqr.scenario.settings import load_scenario
 
 from .jobs import alone
 from .own_data import write_scenario

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import dplqr
-from dplqr.buyer.gains import HOPE, Gains
+from dplqr.buyer.gains import PRIOR_ROUNDS, GainEstimator
 from dplqr.buyer.hedge import Hedge
 from dplqr.buyer.storage import buyer_bytes
 from parties import (
@@ -52,7 +52,7 @@ def test_the_bound_holds_against_an_opponent_who_sees_the_weights(seed, late):
 
 
 def test_gains_learnt_at_one_epsilon_are_right_at_another(monkeypatch):
-    monkeypatch.setattr("dplqr.buyer.gains.HOPE", 0.01)
+    monkeypatch.setattr("dplqr.buyer.gains.PRIOR_ROUNDS", 0.01)
     rng = np.random.default_rng(0)
 
     def draw(reach, size):
@@ -60,7 +60,11 @@ def test_gains_learnt_at_one_epsilon_are_right_at_another(monkeypatch):
         news = surprise[:, None] * [0.9, 0.4] + errors * [0.3, 0.8]
         return surprise, reach * news + np.sqrt(reach * (1 - reach)) * rng.normal(size=(size, 2))
 
-    gains, then, now = Gains(np.ones((3, 3)), 1.0), np.array([0.7, 0.5]), np.array([0.3, 0.9])
+    gains, then, now = (
+        GainEstimator(np.ones((3, 3)), 1.0),
+        np.array([0.7, 0.5]),
+        np.array([0.3, 0.9]),
+    )
     for _ in range(300):
         rows = np.column_stack(draw(then, 1000))
         gains.learn(rows[:, None] * rows[:, :, None], np.tile(then, (1000, 1)))
@@ -254,7 +258,9 @@ def test_a_stored_buyer_of_version_1_goes_on():
     np.testing.assert_allclose(buyer.predict(releases), stored["forecast"], rtol=1e-3)
     # Its moments are not quite semidefinite. Taken as they are, they give the stored forecast.
     gains = buyer.parts[2].gains
-    as_stored = (gains.sums + HOPE * gains.scale * gains.hope) / (gains.counts + HOPE)
+    as_stored = (gains.sums + PRIOR_ROUNDS * gains.scale * gains.hope) / (
+        gains.counts + PRIOR_ROUNDS
+    )
     with mock.patch.object(type(gains), "moments", as_stored):
         np.testing.assert_allclose(buyer.predict(releases), stored["forecast"], rtol=1e-6)
     assert np.isfinite(

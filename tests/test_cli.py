@@ -6,8 +6,8 @@ import pytest
 
 import dplqr
 from dplqr.cli import main
-from dplqr.scenario.inputs import open_study
-from dplqr.scenario.settings import load_scenario
+from dplqr.cli.inputs import open_study
+from dplqr.cli.settings import load_scenario
 from dplqr.study import split
 from scenarios import write_scenario
 

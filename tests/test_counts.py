@@ -9,8 +9,8 @@ from scipy import stats
 import dplqr
 from dplqr.curves import Curves
 from dplqr.fusion.moments import denoised, stacked
+from dplqr.mechanisms import counts as module
 from dplqr.mechanisms.counts import laid_out
-from dplqr.privacy import counts as module
 from problems import brute_force, sample
 from scenarios import counted_parts
 

@@ -192,7 +192,7 @@ def test_a_release_in_other_units():
 
 
 def test_only_our_own_notes_are_printed(answer, monkeypatch, capsys):
-    from dplqr.scenario import template
+    from dplqr.cli import template
 
     def noisy(*_):
         for kind in DeprecationWarning, FutureWarning, UserWarning:

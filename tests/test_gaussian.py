@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, stats
 
 import dplqr
-from dplqr.privacy.laplace import opendp
+from dplqr.mechanisms.base import opendp
 from parties import LAPLACE, SERIES, SYMBOL, buyer_of, informed, requests_of, vendor_of
 
 GAUSSIAN = dplqr.Source(60, 2, 1, mechanism="gaussian", name="east")

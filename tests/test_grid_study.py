@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from dplqr.buyer.gains import Gains
-from dplqr.buyer.own import Rounds
+from dplqr.buyer.free_forecast import Rounds
+from dplqr.buyer.gains import GainEstimator
 from dplqr.experiments import grids
 from tools.grid_study.rivals import RIVALS
 from tools.grid_study.timing import RULES, season
@@ -60,7 +60,7 @@ def test_a_season_is_the_time_of_year_of_the_coming_rounds():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_evidence_that_contradicts_itself_gives_no_move_larger_than_a_surprise(seed):
-    rng, gains = np.random.default_rng(seed), Gains(np.ones((5, 5)), 1.0)
+    rng, gains = np.random.default_rng(seed), GainEstimator(np.ones((5, 5)), 1.0)
     wild = rng.normal(0, 5, (5, 5))
     gains.sums, reach = wild + wild.T, rng.uniform(0.1, 0.9, 4)
     moments, weights = gains.moments, gains.best(reach) * reach

@@ -1,36 +1,38 @@
-"""Imports run one way, and the module paths that programs use stay alive."""
+"""Imports run one way, wherever in a file they stand."""
 
 import ast
-import importlib
-import pickle
+import graphlib
+import shutil
 import subprocess
 import sys
+from importlib.util import resolve_name
 
 import pytest
 
-import dplqr
 from problems import ROOT
 
-#: Each part of the library may import only those before it, when it is loaded.
+LIBRARY = ROOT / "lib/dplqr"
+#: Each part of the library may import only those before it.
 ORDER = [
     "errors",
     "_factors",
     "_labels",
     "_checks",
     "_progress",
-    "_cases",
-    "lqr",
+    "_windows",
+    "promises",
+    "paper",
+    "output",
     "controllers",
+    "tables",
     "forecasting",
     "fusion",
-    "privacy",
     "mechanisms",
     "curves",
-    "promises",
     "source",
     "messages",
     "_exchange",
-    "output",
+    "formats",
     "plan",
     "solvers",
     "buyer",
@@ -38,57 +40,69 @@ ORDER = [
     "study",
     "reading",
     "experiments",
-    "scenario",
     "cli",
-    "_compat",
+    "__main__",
 ]
 
 
-@pytest.mark.parametrize("part", ORDER)
-def test_imports_run_one_way(part):
-    library = ROOT / "lib/dplqr"
-    files = [*library.glob(f"{part}.py"), *library.glob(f"{part}/*.py")]
-    used = {
-        (node.module or node.names[0].name).split(".")[0]
-        for file in files
-        for node in ast.parse(file.read_text()).body
-        if isinstance(node, ast.ImportFrom) and node.level == len(file.relative_to(library).parts)
+def imports(library):
+    """For each module, all that it imports of the library: in functions and for types too."""
+    files = {
+        ".".join(file.relative_to(library.parent).with_suffix("").parts): file
+        for file in library.rglob("*.py")
     }
-    if part == "experiments":  # held_out.py offers released names at their released path
-        used.remove("_compat")
-    assert files and used <= {*ORDER[: ORDER.index(part)], "__version__"}
+    modules = {name.removesuffix(".__init__") for name in files}
+    graph = {}
+    for name, file in files.items():
+        used = set()
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.Import):
+                used |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                home = resolve_name("." * node.level + (node.module or ""), name.rpartition(".")[0])
+                inside = (f"{home}.{alias.name}" for alias in node.names)
+                used |= {module if module in modules else home for module in inside}
+        graph[name.removesuffix(".__init__")] = used & (modules - {"dplqr"})
+    del graph["dplqr"]
+    return graph
 
 
-def test_the_two_parties_share_nothing_but_messages():
-    for party, other in [("buyer", "vendor"), ("vendor", "buyer")]:
-        for file in (ROOT / "lib/dplqr" / party).glob("*.py"):
-            assert f"from ..{other}" not in file.read_text()
+def upward(graph):
+    """The imports that go against the order."""
+
+    def rank(module):
+        return ORDER.index(module.split(".")[1])
+
+    return {(user, used) for user in graph for used in graph[user] if rank(used) > rank(user)}
 
 
-@pytest.mark.parametrize(
-    ("path", "names"),
-    {
-        "downloads": "fetch",
-        "experiments.held_out": "DELAY FREE Outcome Refit Study",
-        "figures": "PALETTE STYLES THEME log_axis plot_expected png_bytes six_panels",
-        "lqr": "Gains",
-        "privacy": "noise_shares release",
-        "rolling": "RollingBacktest rolling_backtest",
-        "study.rolling": "RollingBacktest",
-        "study.trial": "Trial",
-        "windows": "Scaling futures pasts rolling_seasonal_mean seasonal_mean",
-    }.items(),
-)
-def test_released_paths(path, names):
-    module = importlib.import_module(f"dplqr.{path}")
-    assert set(names.split()) <= set(dir(module))
+def test_imports_run_one_way():
+    graph = imports(LIBRARY)
+    assert not upward(graph)
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a circle, also within a folder
 
 
-def test_an_alias_is_the_module_itself_and_loads_nothing_heavy():
-    assert pickle.loads(b"cdplqr.evaluation\nBacktest\n.") is dplqr.Backtest
+def test_an_import_inside_a_function_is_seen(tmp_path):
+    library = shutil.copytree(LIBRARY, tmp_path / "dplqr")
+    with open(library / "paper/lqr.py", "a") as file:
+        file.write("def later():\n    from ..plan import Plan\n")
+    with open(library / "buyer/hedge.py", "a") as file:
+        file.write("def later():\n    from . import learner\n")
+    graph = imports(library)
+    assert upward(graph) == {("dplqr.paper.lqr", "dplqr.plan")}
+    with pytest.raises(graphlib.CycleError, match="buyer.hedge"):
+        graphlib.TopologicalSorter(graph | {"dplqr.paper.lqr": set()}).prepare()
+
+
+def test_the_vendor_imports_nothing_of_the_buyer():
+    for module, used in imports(LIBRARY).items():
+        if module.startswith("dplqr.vendor"):
+            assert not any(name.startswith("dplqr.buyer") for name in used)
+
+
+def test_the_core_loads_nothing_heavy():
     code = (
-        "import sys, dplqr.windows, dplqr.forecasting.windows as home\n"
-        "assert dplqr.windows is home and dplqr.rolling.RollingBacktest and dplqr.Plan\n"
+        "import sys; from dplqr import LQR, LinearFusion, Plan, Source, allocate, backtest\n"
         "print(*{'pandas', 'matplotlib', 'cvxpy', 'torch'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "\n"

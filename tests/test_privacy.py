@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import dplqr
-from dplqr.privacy import laplace
+from dplqr.mechanisms import laplace
 from problems import scalar_psi
 
 pytestmark = pytest.mark.needs("opendp")

@@ -137,7 +137,7 @@ def run_pytest(*arguments, **environment):
 @pytest.mark.slow
 def test_a_wrong_psi_makes_nbval_fail(tmp_path):
     shutil.copytree(ROOT / "lib/dplqr", tmp_path / "dplqr")
-    source = tmp_path / "dplqr/lqr.py"
+    source = tmp_path / "dplqr/paper/lqr.py"
     source.write_text(
         source.read_text().replace("stacked.T @ stacked", "1.01 * stacked.T @ stacked")
     )

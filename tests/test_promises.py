@@ -168,7 +168,7 @@ def test_an_unknown_window_stays_unknown(tmp_path):
 def test_an_event_in_counts_and_in_forecasts():
     counts = dplqr.Source.from_prices({1: 3}, mechanism="counts", per_person=2, dataset="rides")
     symbol = dplqr.Source.from_prices({1: 2}, mechanism="symbol", window=5, dataset="rides")
-    text = dplqr.promises.together([counts, symbol], np.ones(2), 4)
+    text = dplqr.source.together([counts, symbol], np.ones(2), 4)
     assert "ε = 3.5 of one event, and all that use the event give up 11.5." in text
     system = dplqr.LQR(1, 1, -1, 1, 1, 2)
     table = dplqr.Buyer(SERIES, system, [symbol, symbol], 2).table()

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import dplqr
-from dplqr.privacy.levels import best_levels, lloyd
-from dplqr.privacy.symbols import response_measurement
+from dplqr.mechanisms.codebook import response_measurement
+from dplqr.mechanisms.levels import best_levels, lloyd
 from problems import brute_force, random_sources, sample, scalar_psi
 from scenarios import offers, study_of, weekly_series
 

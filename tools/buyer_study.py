@@ -20,7 +20,7 @@ DRAWS = 10
 #: Each constant, and the other values that are tried.
 CONSTANTS = {
     "buyer.gains.MEMORY": [8, 512],
-    "buyer.gains.HOPE": [0.1, 32],
+    "buyer.gains.PRIOR_ROUNDS": [0.1, 32],
     "buyer.gains.FLOOR": [1e-9],
     "buyer.learner.CAP": [1e6],
     "buyer.learner.LEVEL": [4, 1e9],
@@ -29,8 +29,8 @@ CONSTANTS = {
     "buyer.learner.SEASON": [400],
     "mechanisms.symbol.NUMBERS": [1],
     "mechanisms.symbol.STRETCH": [1, 2],
-    "mechanisms.past.ERROR": [0.01],
-    "mechanisms.past.LASTING": [0],
+    "mechanisms.history.ERROR": [0.01],
+    "mechanisms.history.LASTING": [0],
     "study.play.WINDOWS": [7, 63],
 }
 load = cache(grids.load)

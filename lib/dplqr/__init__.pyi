@@ -10,17 +10,17 @@ from .fusion.correlated import CorrelatedFusion
 from .fusion.independent import IndependentFusion
 from .fusion.linear import LinearFusion
 from .fusion.moments import Moments
-from .lqr import LQR
 from .mechanisms.additive import NoisyForecast
+from .mechanisms.auditing import audit
+from .mechanisms.codebook import SymbolCode
+from .mechanisms.composition import compose
+from .mechanisms.counts import release_counts, simulate_counts
+from .mechanisms.laplace import noise_shares, release
+from .mechanisms.schedule import Schedule, schedule_releases
 from .messages import Release, Request
+from .paper.laplace import simulate_releases
+from .paper.lqr import LQR
 from .plan import Plan
-from .privacy.auditing import audit
-from .privacy.composition import compose
-from .privacy.counts import release_counts, simulate_counts
-from .privacy.laplace import noise_shares, release
-from .privacy.noise import simulate_releases
-from .privacy.schedule import Schedule, schedule_releases
-from .privacy.symbols import SymbolCode
 from .reading import SeriesError, SeriesWarning, read_forecasts, read_series
 from .solvers.allocation import allocate, sweep
 from .solvers.budgets import best_budget, least_budget

@@ -14,6 +14,8 @@ from ._factors import blur, square_root, unit_diagonal
 from ._labels import in_order, without_na
 
 Array = NDArray[np.float64]
+#: Positions in a series, each the first step of a forecast.
+Origins = NDArray[np.intp]
 
 #: The longest stacked vector: forecast entries ``pT``, states ``nT`` or actions ``mT``.
 MAX_ENTRIES = 5_000

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from . import _checks as check
 from ._checks import Array
 from ._labels import aligned, by_name, by_time, in_order, labelled, stamps
+from .mechanisms import laplace
 from .mechanisms.base import FAINT
-from .privacy import laplace
-from .privacy.counts import release_counts
-from .privacy.filters import CountFilter, Recent
-from .privacy.symbols import SymbolCode
+from .mechanisms.codebook import SymbolCode
+from .mechanisms.counts import release_counts
+from .mechanisms.filters import CountFilter, Recent
 from .source import Source
 
 #: One for each source, None for Laplace; or None if all are Laplace.
@@ -127,7 +127,7 @@ class Exchange:
         d, (low, span) = self.entries, self.scale
         if self.is_table(values := self._single(values)):
             if self.columns and labelled(values):
-                from .forecasting.frames import chosen
+                from .tables.frames import chosen
 
                 values = chosen(name, values, self.columns)
             values = check.array(name, values).ravel()

@@ -14,13 +14,13 @@ from ._labels import by_name
 from .curves import Curves, Prices, Rising
 from .forecasting.free import FreeForecaster
 from .forecasting.windows import WILD, Scaling
+from .formats.plan import plan_bytes, read_plan
 from .fusion.base import Fusion
 from .fusion.rules import describe, rebuild
+from .mechanisms.filters import CountFilter, Recent
 from .output.atomic import write_files
-from .output.plan_file import plan_bytes, read_plan
-from .privacy.filters import CountFilter, Recent
-from .promises import datasets, rounded, together
-from .source import Source, names_of
+from .promises import rounded
+from .source import Source, datasets, names_of, together
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -376,7 +376,7 @@ class Plan:
 
 def _recent(counts: Any, before: "pd.DataFrame", ahead: "pd.DataFrame", position: int) -> Recent:
     """A table of noisy counts, beside the free forecasts before and from a step of the series."""
-    from .forecasting.frames import on_clock
+    from .tables.frames import on_clock
 
     table = on_clock("its table of counts", counts, before)
     if (blank := table.index[table.isna().any(axis=1)]).size:

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks as check
+from ._checks import Array
 from .curves import Curve, Logistic, Prices, Rising
 from .mechanisms import MECHANISMS, Gaussian, Mechanism
 from .mechanisms.base import SILENT
-from .promises import promise
+from .promises import rounded, with_delta
 
 #: The paper's three numbers.
 LOGISTIC = ("max_epsilon", "steepness", "midpoint")
@@ -218,12 +219,63 @@ class Source:
 
     def promise(self, incentive: float, entries: int) -> str:
         """What the ε that a payment buys protects, in words."""
-        return promise(self, incentive, entries)
+        channel, epsilon = self.channel, self.epsilon(incentive)
+        if not epsilon:
+            return "It is not bought, and sends nothing."
+        start = f"{channel.title}. ε = {with_delta(epsilon, self.delta)} protects"
+        if channel.counted:
+            events = "one event" if self.per_person == 1 else f"{self.per_person} events together"
+            return (
+                f"{start} any {events} from now on, however often the counts are used. "
+                "It does not hide the source's volume of trade."
+            )
+        release, window = self.release_epsilon(incentive, entries), self.stated_window
+        if self.scope == "record" and window:
+            return f"{start} a record, over the {window} release(s) that use it."
+        if self.scope == "entry":
+            text = f"{start} one entry of one release. A whole release gives up {rounded(release)}."
+        else:
+            text = f"{start} a whole release, for any two inputs."
+        if self.scope == "record":
+            return f"{text} Set window to say how many releases use the same data; their ε add."
+        if window and window > 1:
+            record = with_delta(release * window, channel.delta * window)
+            return f"{text} A record, used {window} times, gives up {record}."
+        return text
 
 
 def names_of(sources: Sequence[Source]) -> list[str]:
     """The sources' names, or their numbers from 1."""
     return [source.name or f"source {i}" for i, source in enumerate(sources, 1)]
+
+
+def together(sources: Sequence[Source], payments: Array, entries: int) -> str:
+    """What sources that read the same data give up between them, which is the sum."""
+    # An event is in the counts once, and in as many forecasts as its record.
+    pairs = zip(sources, payments, strict=True)
+    each = np.array(
+        [(s.release_epsilon(x, entries) / s.per_person, s.channel.delta) for s, x in pairs]
+    )
+    windows = [1 if s.channel.counted else s.stated_window for s in sources]
+    text = (
+        f"The {len(sources)} sources that read {sources[0].dataset!r} add up: one release from "
+        f"each gives up ε = {with_delta(*each.sum(axis=0))}"
+    )
+    counted = any(source.channel.counted for source in sources)
+    text += " of one event" * counted
+    if all(windows):
+        whole = "all that use the event give" if counted else "a record gives"
+        text += f", and {whole} up {with_delta(*np.array(windows) @ each)}"
+    return f"{text}."
+
+
+def datasets(sources: Sequence[Source]) -> dict[str, list[int]]:
+    """The positions of the sources that read each dataset, if several do."""
+    found: dict[str, list[int]] = {}
+    for i, source in enumerate(sources):
+        if source.dataset is not None:
+            found.setdefault(source.dataset, []).append(i)
+    return {name: group for name, group in found.items() if len(group) > 1}
 
 
 def stored(source: Source, payment: float | None = None) -> dict[str, Any]:

@@ -9,23 +9,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._cases import Cases
 from .._checks import Array
 from .._progress import task
+from .._windows import Windows
 from ..controllers.base import Controller
-from ..forecasting.frames import regular
 from ..forecasting.knowledge import Timing
-from ..forecasting.steps import seasons
 from ..forecasting.windows import WILD, Scaling
 from ..messages import Release, Request
 from ..output.atomic import write_files
-from ..promises import datasets
 from ..solvers.allocation import MAX_BUDGET, listed_sources
-from ..source import Source, names_of
-from .clock import Clock
+from ..source import Source, datasets, names_of
+from ..tables.clock import Clock
+from ..tables.frames import regular
+from ..tables.steps import seasons
 from .costs import costs_of
+from .free_forecast import FreeForecast, Rounds, past_origins, scaling_of
 from .learner import Learner
-from .own import Own, Rounds, past_origins, scaling_of
 from .storage import buyer_bytes, read_buyer
 
 #: A scaled value past this is taken for a mistake.
@@ -79,14 +78,14 @@ class Buyer:
             Scaling.fit(varied[: seen // 2]).doubt("history", varied, 10 * WILD)
         origins, counted = past_origins(seen, timing), any(s.channel.counted for s in sources)
         self._clock = Clock(frame, history)
-        self._own = Own(scaling, psi, timing, counted, origins.min(initial=seen))
+        self._own = FreeForecast(scaling, psi, timing, counted, origins.min(initial=seen))
         past = self._own.past(self._own.advance(frame.to_numpy(), origins), psi, bool(costs))
         rounds = Rounds.starting(index, timing, seen + delay)
         self._learner = Learner(past, rounds, sources, budget, None, self._clock.columns, costs)
         self._tidy()
 
     @classmethod
-    def of(cls, clock: Clock, own: Own, learner: Learner) -> Self:
+    def of(cls, clock: Clock, own: FreeForecast, learner: Learner) -> Self:
         """The buyer that has these parts, once it has learnt from all that it has seen."""
         buyer = object.__new__(cls)
         buyer._clock, buyer._own, buyer._learner = clock, own, learner
@@ -94,7 +93,7 @@ class Buyer:
         return buyer
 
     @property
-    def parts(self) -> tuple[Clock, Own, Learner]:
+    def parts(self) -> tuple[Clock, FreeForecast, Learner]:
         """Its clock, its own knowledge and its rule."""
         return self._clock, self._own, self._learner
 
@@ -218,7 +217,7 @@ class Buyer:
         return f"Buyer({names}, budget {budget:g}, next window from {self.window[0]})"
 
     @property
-    def _next(self) -> Cases:
+    def _next(self) -> Windows:
         return self._own.windows(np.array([self._own.origin]))
 
     def _tidy(self) -> None:

@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._cases import Cases
 from .._factors import regress
-from ..forecasting.frames import chosen
+from .._windows import Windows
 from ..forecasting.windows import Scaling
 from ..mechanisms.base import Reader
-from ..mechanisms.past import Past
+from ..mechanisms.history import History
 from ..source import Source
+from ..tables.frames import chosen
 
 #: Gives the reader for an ε and a level.
 Designer = Callable[[float, Any], Reader]
@@ -54,14 +54,14 @@ class Cover:
         """That of its own series."""
         return Scaling(whole.low[self.columns], whole.span[self.columns])
 
-    def cut(self, cases: Cases) -> Cases:
+    def cut(self, cases: Windows) -> Windows:
         """The windows as the source's mechanism sees them."""
         if not self.positions:
             return cases
         wide = {"priors", "surprises"} & vars(cases).keys()
         return cases.plus(**{name: getattr(cases, name)[:, self.entries] for name in wide})
 
-    def designer(self, source: Source, past: Past) -> Designer:
+    def designer(self, source: Source, past: History) -> Designer:
         """The mechanism's own design, made for the source's series and then spread to all.
 
         Neighbours tend to be surprised together. So each series moves by its regression on the
@@ -73,9 +73,11 @@ class Cover:
             )
         steps = past.surprises.reshape(-1, len(past.span))
         own = steps[:, self.columns]
-        spread = np.kron(np.eye(len(steps) // len(past.cases)), regress(own.T @ own, steps.T @ own))
-        part = Past(
-            self.cut(past.cases), spread.T @ past.psi @ spread, past.span[self.columns], past.day
+        spread = np.kron(
+            np.eye(len(steps) // len(past.windows)), regress(own.T @ own, steps.T @ own)
+        )
+        part = History(
+            self.cut(past.windows), spread.T @ past.psi @ spread, past.span[self.columns], past.day
         )
 
         def design(epsilon: float, level: Any) -> Reader:

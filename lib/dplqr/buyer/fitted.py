@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._cases import Cases
 from .._checks import Array
 from .._exchange import padded
+from .._windows import Windows
 from ..fusion.base import Fusion
 from ..mechanisms.base import Question, Reader
 from ..plan import Plan
@@ -29,12 +29,12 @@ class Frozen:
     def blocks(self, origins: np.ndarray) -> np.ndarray:
         return origins[:0]
 
-    def question(self, i: int, windows: Cases) -> Question:
+    def question(self, i: int, windows: Windows) -> Question:
         source = self.sources[i]
         asked = source.channel.question(self.readers[i], windows, source.sensitivity)
         return asked | {"clip": False}
 
-    def forecast(self, windows: Cases, got: np.ndarray, sent: "Sent") -> Array:
+    def forecast(self, windows: Windows, got: np.ndarray, sent: "Sent") -> Array:
         numbers: Any = []
         for source, reader, x in zip(self.sources, self.readers, sent, strict=True):
             if not len(x):  # it is not bought

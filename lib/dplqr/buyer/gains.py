@@ -13,12 +13,12 @@ from .._factors import TINY
 #: The rounds over which old evidence fades.
 MEMORY = 64
 #: What is hoped of the sources counts as this many rounds of evidence.
-HOPE = 4.0
+PRIOR_ROUNDS = 4.0
 #: The least eigenvalue of the moves' correlations, so that near copies get no huge gains.
 FLOOR = 0.005
 
 
-class Gains:
+class GainEstimator:
     """Faded sums of the products, in Ψ, of the surprise and the n sources' moves.
 
     Args:
@@ -38,7 +38,7 @@ class Gains:
         Each rests on its own rounds, so together they may give some mixture a negative variance,
         and that mixture a boundless gain. The nearest matrix that is semidefinite does not.
         """
-        means = (self.sums + HOPE * self.scale * self.hope) / (self.counts + HOPE)
+        means = (self.sums + PRIOR_ROUNDS * self.scale * self.hope) / (self.counts + PRIOR_ROUNDS)
         values, axes = np.linalg.eigh(means)
         return means if values[0] >= 0 else axes * np.maximum(values, 0) @ axes.T
 

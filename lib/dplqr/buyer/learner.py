@@ -7,22 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from .._cases import Cases
-from .._checks import Array
+from .._checks import Array, Origins
 from .._factors import TINY
+from .._windows import Windows
 from ..curves import Curves
 from ..forecasting.knowledge import even_stride
-from ..forecasting.windows import Origins
 from ..fusion.linear import LinearFusion
 from ..mechanisms.base import FAINT, Question, Reader
-from ..mechanisms.past import Past
+from ..mechanisms.history import History
 from ..solvers.allocation import allocate
 from ..source import Source
 from .costs import Costs
 from .cover import Cover
-from .gains import MEMORY, Gains
+from .free_forecast import KEPT, Rounds
+from .gains import MEMORY, GainEstimator
 from .hedge import Hedge
-from .own import KEPT, Rounds
 from .payments import fusion_of, noise_law, plain
 
 #: The rounds between reviews of the codes and the payments. The first reviews come sooner.
@@ -68,7 +67,7 @@ class Learner:
 
     def __init__(
         self,
-        past: Past,
+        past: History,
         rounds: Rounds,
         sources: Sequence[Source],
         budget: float,
@@ -79,7 +78,7 @@ class Learner:
         n, self.costs = len(sources), costs
         self.covers = [Cover.of(source, columns, rounds.horizon) for source in sources]
         self.psi, self.rounds, self.sources, self.budget = past.psi, rounds, tuple(sources), budget
-        self.pending: Cases | None = None
+        self.pending: Windows | None = None
         self.past = None if fitted else past
         self.skipped, self.laws = False, np.zeros((n, 2))
         self.sound, self.watched = np.ones(n, bool), 0
@@ -95,7 +94,7 @@ class Learner:
             hope[1:, 1:] = np.eye(n)
             hope /= 2 * n
             hope[0, 0] = 1
-        self.gains, self.hedge = Gains(hope, past.regret), Hedge(2, MEMORY if fitted else 0)
+        self.gains, self.hedge = GainEstimator(hope, past.regret), Hedge(2, MEMORY if fitted else 0)
         if fitted:
             self.payments, self.readers = fitted
         else:
@@ -126,12 +125,12 @@ class Learner:
         """The positions among these origins at which the rule may have learnt something new."""
         return 1 + np.flatnonzero(np.diff(self.rounds.last(origins - self.rounds.delay)))
 
-    def question(self, i: int, windows: Cases) -> Question:
+    def question(self, i: int, windows: Windows) -> Question:
         """What source i must be told about these windows."""
         source, own = self.sources[i], self.covers[i].cut(windows)
         return source.channel.question(self.readers[i], own, source.sensitivity)
 
-    def forecast(self, windows: Cases, got: np.ndarray, sent: Sent) -> Array:
+    def forecast(self, windows: Windows, got: np.ndarray, sent: Sent) -> Array:
         """The (N, d) scaled forecasts of windows of one block, of which (N, n) were answered."""
         N, n, d = *got.shape, len(self.psi)
         moves, kept = np.zeros((N, n, d)), {}
@@ -176,7 +175,7 @@ class Learner:
         """(n,) the gains that it would play now, if all the sources that it asks were to answer."""
         return self.hedge.weights[1] * self.gains.best(self.reach * (self.shares > 0) * self.sound)
 
-    def learn(self, origin: int, outcomes: Callable[[Cases], Cases]) -> None:
+    def learn(self, origin: int, outcomes: Callable[[Windows], Windows]) -> None:
         """Go through the rounds whose outcomes are known when a window starts at this origin."""
         seen, recent = origin - self.rounds.delay, self.pending
         while self.pending:
@@ -216,7 +215,7 @@ class Learner:
         fusion = fusion_of(self.gains.moments, self.gains.scale, self.laws)
         return fusion, [plain(source) for source in self.sources]
 
-    def _watch(self, cases: Cases, end: int, outcomes: Callable[[Cases], Cases]) -> None:
+    def _watch(self, cases: Windows, end: int, outcomes: Callable[[Windows], Windows]) -> None:
         """Judge the sources by the steps seen so far of the windows that reach into the last round.
 
         A window that outlasts a round teaches late, and a failure should not be paid for that long.
@@ -236,7 +235,7 @@ class Learner:
         most = FAILURE * max(free, self.gains.scale * seen.mean(axis=1).sum())
         self.sound = np.minimum(each, played) <= most
 
-    def _round(self, cases: Cases) -> None:
+    def _round(self, cases: Windows) -> None:
         vectors = np.concatenate([cases.surprises[:, None], cases.moves], axis=1)
         products = (vectors.reshape(-1, len(self.psi)) @ self.psi).reshape(
             vectors.shape
@@ -261,17 +260,17 @@ class Learner:
             if self.hedge.rounds % REVIEW == 0 or self.hedge.rounds.bit_count() == 1:
                 self.review()
 
-    def _remember(self, past: Past, cases: Cases) -> None:
+    def _remember(self, past: History, cases: Windows) -> None:
         """Add windows that do not overlap. If some must be skipped, take every time of day."""
-        last, T = past.cases.origins[-1], self.rounds.horizon
+        last, T = past.windows.origins[-1], self.rounds.horizon
         rows: list[int] = []
         for row, origin in enumerate(cases.origins):
             self.skipped = bool(origin - last < (even_stride(T, past.day) if self.skipped else T))
             if not self.skipped:
                 last, rows = origin, [*rows, row]
         if rows:
-            kept = past.cases + (cases if len(rows) == len(cases) else cases[rows])
-            self.past = Past(kept[-KEPT:], past.psi, past.span, past.day)
+            kept = past.windows + (cases if len(rows) == len(cases) else cases[rows])
+            self.past = History(kept[-KEPT:], past.psi, past.span, past.day)
 
     def _epsilons(self) -> Array:
         return np.array([*map(_bought, self.sources, self.payments.tolist())])
@@ -279,16 +278,16 @@ class Learner:
     def _shares(self) -> Array:
         return self._epsilons() / [*map(Source.shares, self.sources, self.sizes)]
 
-    def _season(self) -> Past:
+    def _season(self) -> History:
         """The past that is most like the rounds until the next review."""
         past = self.past
         assert past is not None
         fewest = max(SEASON, *self.sizes)  # a covariance needs as many windows as it has entries
-        cases = past.cases[self.rounds.in_season(past.cases.origins, REVIEW, fewest)]
+        cases = past.windows[self.rounds.in_season(past.windows.origins, REVIEW, fewest)]
         psi = self.costs.psi(cases.priors + cases.surprises) if self.costs else past.psi
-        return Past(cases, psi, past.span, past.day)
+        return History(cases, psi, past.span, past.day)
 
-    def _designed(self, past: Past, levels: Sequence[Array | None]) -> list[Reader]:
+    def _designed(self, past: History, levels: Sequence[Array | None]) -> list[Reader]:
         each = zip(
             self.sources, self.covers, np.maximum(self._shares(), FAINT), levels, strict=True
         )

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import _checks as check
-from .._cases import Cases
+from .._windows import Windows
 from ..controllers.battery import Battery
 from ..controllers.purchase import Purchase
 from ..forecasting.blend import Follower
@@ -19,30 +19,31 @@ from ..forecasting.knowledge import Timing
 from ..forecasting.windows import Scaling
 from ..mechanisms import MECHANISMS
 from ..mechanisms.base import Reader
-from ..mechanisms.past import Past
+from ..mechanisms.history import History
 from ..source import Source, restored, stored
-from .clock import Clock
+from ..tables.clock import Clock
 from .costs import Costs
 from .cover import Cover
-from .gains import Gains
+from .free_forecast import FreeForecast, Rounds
+from .gains import GainEstimator
 from .hedge import Hedge
 from .learner import Learner
-from .own import Own, Rounds
 
 FORMAT, VERSION = "dplqr-buyer", 4
 #: The most bytes in a file, once it is unpacked.
 MAX_BYTES = 2 * 10**9
 
 _PARTS = (
-    *(Battery, Cases, Clock, Costs, Cover, Follower, Gains, Hedge, Learner),
-    *(Own, Past, Purchase, Reader, Rounds, Scaling, Timing),
+    *(Battery, Windows, Clock, Costs, Cover, Follower, GainEstimator, Hedge, Learner),
+    *(FreeForecast, History, Purchase, Reader, Rounds, Scaling, Timing),
 )
 _Result = TypeVar("_Result")
 
 
 def _kinds() -> dict[str, Any]:
     """Nothing but these is ever built from a file, and no code in it is run."""
-    return {x.__name__: x for x in (*_PARTS, *(x.code for x in MECHANISMS.values()))}
+    old = {"Cases": Windows, "Gains": GainEstimator, "Own": FreeForecast, "Past": History}
+    return old | {x.__name__: x for x in (*_PARTS, *(x.code for x in MECHANISMS.values()))}
 
 
 def buyer_bytes(parts: Any) -> bytes:
@@ -60,7 +61,7 @@ def buyer_bytes(parts: Any) -> bytes:
             return {"kind": "Source", "state": {key: packed(x) for key, x in stored(value).items()}}
         if _kinds().get(name := type(value).__name__) is not type(value):
             raise ValueError(f"a buyer that holds a {name} cannot be saved")
-        state = vars(value) if isinstance(value, Cases) else value.__getstate__()
+        state = vars(value) if isinstance(value, Windows) else value.__getstate__()
         return {"kind": name, "state": {key: packed(x) for key, x in state.items()}}
 
     text = json.dumps({"format": FORMAT, "version": VERSION, "parts": packed(parts)})
@@ -84,7 +85,7 @@ def read_buyer(path: Path, build: Callable[..., _Result]) -> _Result:
             case {"kind": name, "state": state}:
                 part = (kind := _kinds()[name]).__new__(kind)
                 restore = getattr(part, "__setstate__", vars(part).update)
-                restore({key: unpacked(x) for key, x in state.items()})
+                restore({key.replace("cases", "windows"): unpacked(x) for key, x in state.items()})
                 return part
         return value
 

@@ -2,21 +2,30 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._checks import Array
-from ..mechanisms.base import FAINT, SILENT
+from ..mechanisms.base import FAINT, SILENT, Mechanism, odds
 from ..mechanisms.laplace import Laplace
-from ..privacy.noise import odds
-from .kinds import Logistic, Prices, Rising, reluctance
-
-if TYPE_CHECKING:
-    from ..source import Source
+from .kinds import Curve, Logistic, Prices, Rising, reluctance
 
 #: Prices may pass the budget by this share of it, as 0.1 + 0.2 passes 0.3.
 SLACK = 1e-12
+
+
+class Priced(Protocol):
+    """What the solvers know of a :class:`Source`."""
+
+    @property
+    def terms(self) -> Curve: ...
+    @property
+    def channel(self) -> Mechanism: ...
+    @property
+    def sensitivity(self) -> float: ...
+    def shares(self, entries: int | None = None) -> int: ...
+    def variance(self, incentive: Array, entries: int | None = None) -> Any: ...
 
 
 class Code(Protocol):
@@ -42,7 +51,7 @@ class Curves:
     """
 
     def __init__(
-        self, sources: Sequence["Source"], entries: int, codes: Sequence[Code | None] | None = None
+        self, sources: Sequence[Priced], entries: int, codes: Sequence[Code | None] | None = None
     ) -> None:
         self.sources, self._entries, curves = sources, entries, [s.terms for s in sources]
         shapes = [x if isinstance(x, Logistic) else Logistic(1, 1, 0) for x in curves]

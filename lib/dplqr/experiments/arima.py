@@ -6,7 +6,7 @@ from .._checks import Array
 from ..forecasting.regression import LinearForecaster
 from ..forecasting.windows import Scaling, futures, pasts
 from ..fusion.independent import error_covariances
-from ..lqr import LQR
+from ..paper.lqr import LQR
 from ..source import Source
 from .base import Experiment, Sample
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._checks import Array
 from ..fusion.independent import IndependentFusion
-from ..lqr import LQR
+from ..paper.lqr import LQR
 from ..plan import Plan
 from ..solvers.allocation import sweep
 from ..source import Source

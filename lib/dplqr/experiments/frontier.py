@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._checks import Array
 from ..fusion.linear import LinearFusion
-from ..privacy.symbols import SymbolCode
+from ..mechanisms.codebook import SymbolCode
 from ..solvers.allocation import allocate
 from ..source import Source
 from ..study.evaluation import score

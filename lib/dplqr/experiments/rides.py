@@ -8,12 +8,12 @@ import pandas as pd
 
 from .._checks import Array
 from ..forecasting.blend import Follower
-from ..forecasting.frames import regular
 from ..forecasting.windows import Scaling
-from ..privacy.counts import simulate_counts
+from ..mechanisms.counts import simulate_counts
 from ..source import Source
 from ..study.evaluation import score
 from ..study.study import Study
+from ..tables.frames import regular
 from . import uber
 from .pickups import hourly_counts
 

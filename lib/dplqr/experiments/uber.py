@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
+from .._checks import Array, Origins
 from ..forecasting.networks import ARCHITECTURES, NetworkForecaster
-from ..forecasting.windows import Origins, Scaling, futures, pasts
+from ..forecasting.windows import Scaling, futures, pasts
 from ..fusion.independent import error_covariances
-from ..lqr import LQR
 from ..output.atomic import write_files
+from ..paper.lqr import LQR
 from ..source import Source
 from .base import Experiment, Sample
 from .downloads import fetch

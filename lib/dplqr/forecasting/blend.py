@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Origins
 from .._factors import solve_each
 from .._progress import step
 from .knowledge import LEVEL, SIMPLE, USUAL, Knowledge, Timing, even_stride
-from .windows import Origins
 
 #: For each regression, the simple forecast that it corrects, and its ridges in units of one case.
 REGRESSIONS: list[tuple[int, list[float]]] = [

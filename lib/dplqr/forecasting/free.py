@@ -63,8 +63,8 @@ class FreeForecaster:
         """
         import pandas as pd
 
-        from .frames import chosen, moment, plain, stamped
-        from .steps import parse_step
+        from ..tables.frames import chosen, moment, plain, stamped
+        from ..tables.steps import parse_step
 
         given, history = history, stamped("history", history)
         timing, step, index = self.timing, parse_step(self.step), pd.DatetimeIndex(history.index)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks as check
-from .._checks import Array
-from .windows import Origins
+from .._checks import Array, Origins
 
 #: The weight that the recent calendar gives to a season, against the one after it.
 FADING = 0.8

@@ -9,13 +9,12 @@ from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
 from .._labels import in_order, without_na
 
-Origins = NDArray[np.intp]
 #: A value this many widths outside its bounds is likely to be in other units.
 WILD = 10.0
 

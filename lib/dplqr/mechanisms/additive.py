@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._cases import Cases
 from .._checks import Array
+from .._windows import Windows
 from .base import SCOPES, Mechanism, Question, Reader
-from .past import Past
+from .history import History
 
 
 class NoisyForecast(Mechanism):
@@ -38,12 +38,12 @@ class NoisyForecast(Mechanism):
         """One real release of (d,) values, with noise that is safe to use."""
         raise ValueError(f"{self.title} is only simulated; define protect to make real releases")
 
-    def design(self, past: Past, epsilon: float, sensitivity: float, level: Any) -> Reader:
+    def design(self, past: History, epsilon: float, sensitivity: float, level: Any) -> Reader:
         weights = past.estimator(self.variance(epsilon, sensitivity, len(past.psi)))
         bias = np.zeros(len(weights)) if level is None else level
         return Reader(None, weights, bias, past.share(weights @ past.covariance))
 
-    def question(self, reader: Reader, windows: Cases, sensitivity: float) -> Question:
+    def question(self, reader: Reader, windows: Windows, sensitivity: float) -> Question:
         return {"sensitivity": sensitivity, "clip": True}
 
     def release(self, question: Question, values: Array, epsilon: float) -> Array:
@@ -72,8 +72,8 @@ class NoisyForecast(Mechanism):
         far = 50 * np.sqrt(self.variance(epsilon, sensitivity, self.size(reader)) / 2)
         return -far, sensitivity + far
 
-    def numbers(self, reader: Reader, sent: Array, windows: Cases) -> Array:
+    def numbers(self, reader: Reader, sent: Array, windows: Windows) -> Array:
         return sent - windows.priors - reader.level
 
-    def level(self, sent: Array, cases: Cases) -> Array:
+    def level(self, sent: Array, cases: Windows) -> Array:
         return np.mean(sent - cases.priors - cases.surprises, axis=0)

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._cases import Cases
 from .._checks import Array
-from .past import Past
+from .._windows import Windows
+from ..errors import import_extra
+from .history import History
 
 SCOPES = ("entry", "release", "record")
 #: For a release that is not sent: the variance, and the ε that its code is designed for.
@@ -85,11 +86,11 @@ class Mechanism(ABC):
         """The variance of the noise on one number of a forecast with this many entries."""
 
     @abstractmethod
-    def design(self, past: Past, epsilon: float, sensitivity: float, level: Any) -> Reader:
+    def design(self, past: History, epsilon: float, sensitivity: float, level: Any) -> Reader:
         """The reader that suits this ε, from the buyer's own past. At first ``level`` is None."""
 
     @abstractmethod
-    def question(self, reader: Reader, windows: Cases, sensitivity: float) -> Question:
+    def question(self, reader: Reader, windows: Windows, sensitivity: float) -> Question:
         """What the source must be told."""
 
     @abstractmethod
@@ -111,9 +112,21 @@ class Mechanism(ABC):
         """The values between which an honest release lies, but for a chance of exp(-50)."""
 
     @abstractmethod
-    def numbers(self, reader: Reader, sent: Array, windows: Cases) -> Array:
+    def numbers(self, reader: Reader, sent: Array, windows: Windows) -> Array:
         """The (N, k) numbers that N releases stand for."""
 
     @abstractmethod
-    def level(self, sent: Array, cases: Cases) -> Array:
+    def level(self, sent: Array, cases: Windows) -> Array:
         """The reader's level, as these releases and their outcomes show it. NaN is no news."""
+
+
+def odds(epsilon: Any) -> Any:
+    """u = 1 / (exp(ε) - 1), with a trace added so that a large ε does not make it zero."""
+    return np.exp(-epsilon) / -np.expm1(-epsilon) + 1e-30
+
+
+def opendp() -> Any:
+    """OpenDP's prelude, with the features that its mechanisms need."""
+    dp = import_extra("opendp.prelude", "opendp")
+    dp.enable_features("contrib")
+    return dp

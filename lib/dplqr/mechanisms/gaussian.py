@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._cases import Cases
 from .._checks import Array
-from ..privacy.laplace import opendp
+from .._windows import Windows
 from .additive import NoisyForecast
-from .base import SCOPES, Question, Reader
+from .base import SCOPES, Question, Reader, opendp
 
 #: The orders α - 1 of Rényi's divergence that are tried, from OpenDP's least. Each is valid.
 _ORDERS = np.geomspace(0.01, 1e8, 256)
@@ -48,7 +47,7 @@ class Gaussian(NoisyForecast):
     ) -> Array:
         return rng.normal(values, np.sqrt(self.variance(epsilon, sensitivity, values.shape[-1])))
 
-    def question(self, reader: Reader, windows: Cases, sensitivity: float) -> Question:
+    def question(self, reader: Reader, windows: Windows, sensitivity: float) -> Question:
         return super().question(reader, windows, sensitivity) | {"delta": self.delta}
 
     def release(self, question: Question, values: Array, epsilon: float) -> Array:

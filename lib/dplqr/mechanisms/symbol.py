@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._cases import Cases
 from .._checks import Array
-from ..privacy.levels import SIZES, lloyd, nearest
-from ..privacy.noise import odds
-from ..privacy.symbols import SymbolCode, response_measurement, simulate_responses
-from .base import SCOPES, Mechanism, Question, Reader
-from .past import Past
+from .._windows import Windows
+from .base import SCOPES, Mechanism, Question, Reader, odds
+from .codebook import SymbolCode, response_measurement, simulate_responses
+from .history import History
+from .levels import SIZES, lloyd, nearest
 
 #: The most numbers that a word stands for.
 NUMBERS = 6
@@ -30,9 +29,9 @@ class Symbol(Mechanism):
     def variance(self, epsilon: Any, sensitivity: float, entries: int) -> Any:
         raise ValueError("a symbol's variance depends on its code; see plan.variances")
 
-    def design(self, past: Past, epsilon: float, sensitivity: float, level: Any) -> Reader:
+    def design(self, past: History, epsilon: float, sensitivity: float, level: Any) -> Reader:
         # Rounding to m words loses about 1 / m, and false reports about m exp(-ε).
-        most = min(SIZES[-1], len(past.cases))
+        most = min(SIZES[-1], len(past.windows))
         m, u = max(round(np.exp(min(epsilon / 2, np.log(most)))), 2), odds(max(epsilon, 1e-6))
         directions = past.directions[:, : min(NUMBERS, m - 1)]
         z = past.surprises @ directions
@@ -45,7 +44,7 @@ class Symbol(Mechanism):
         weights = code.face_value.T / (1 + m * odds(epsilon))
         return Reader(code, weights, reach=saved / past.regret, offset=levels.mean(axis=0) @ lift)
 
-    def question(self, reader: Reader, windows: Cases, sensitivity: float) -> Question:
+    def question(self, reader: Reader, windows: Windows, sensitivity: float) -> Question:
         encoder, levels = reader.code.encoder, reader.code.levels
         return {"encoder": encoder, "levels": levels, "centre": windows.priors @ encoder}
 
@@ -69,10 +68,10 @@ class Symbol(Mechanism):
     def limits(self, reader: Reader, epsilon: float, sensitivity: float) -> tuple[float, float]:
         return 0, len(reader.code.levels) - 1
 
-    def numbers(self, reader: Reader, sent: Array, windows: Cases) -> Array:
+    def numbers(self, reader: Reader, sent: Array, windows: Windows) -> Array:
         return _readings(reader.code)[reader.code.checked(sent[:, 0])]
 
-    def level(self, sent: Array, cases: Cases) -> Array:
+    def level(self, sent: Array, cases: Windows) -> Array:
         return np.zeros(0)
 
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..forecasting.names import words
-from ..forecasting.steps import DAY, own_step
+from ..tables.names import words
+from ..tables.steps import DAY, own_step
 from .messages import SeriesError, count, first
 from .numbers import is_number
 from .vocabulary import HOUR_ENDING, QUARTER, WEEK

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ..forecasting.names import ACTUAL, FORECAST, subject, words
+from ..tables.names import ACTUAL, FORECAST, subject, words
 from .joined import rows_where
 from .messages import listing, quote
 from .numbers import is_number, label

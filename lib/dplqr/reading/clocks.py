@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ..forecasting.names import words
-from ..forecasting.steps import DAY, length
+from ..tables.names import words
+from ..tables.steps import DAY, length
 from .calendars import says_ending, wall_clock
 from .messages import SeriesError, first
 from .settings import Settings

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Callable
 
-from ..forecasting.names import words
+from ..tables.names import words
 from .messages import SeriesError
 from .settings import Settings
 from .vocabulary import MONTHS

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..forecasting.names import words
-from ..forecasting.steps import duration
+from ..tables.names import words
+from ..tables.steps import duration
 from .choice import forecast_columns, median_rows
 from .grid import snap
 from .joined import FILE, Input, read_table

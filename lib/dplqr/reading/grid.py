@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..forecasting.steps import commonest, duration, length, own_step, spacing
+from ..tables.steps import commonest, duration, length, own_step, spacing
 from . import limits
 from .layout import report_gap
 from .messages import SeriesError, count

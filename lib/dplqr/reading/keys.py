@@ -6,8 +6,8 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from ..forecasting.names import words
-from ..forecasting.steps import gaps_within
+from ..tables.names import words
+from ..tables.steps import gaps_within
 from . import limits
 from .joined import FILE
 from .messages import SeriesError, first, listing, quote

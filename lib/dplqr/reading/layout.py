@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..forecasting.names import words
+from ..tables.names import words
 from . import limits
 from .clocks import is_clock
 from .dates import is_date

@@ -8,8 +8,8 @@ from zoneinfo import available_timezones
 import numpy as np
 import pandas as pd
 
-from ..forecasting.names import FORECAST, words
-from ..forecasting.steps import DAY
+from ..tables.names import FORECAST, words
+from ..tables.steps import DAY
 from . import vocabulary as names
 from .clocks import is_clock, offset_of
 from .dates import is_date, spell_number

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..forecasting.steps import length
+from ..tables.steps import length
 from .messages import SeriesError, listing, no_effect, quote
 
 Names = str | Sequence[str] | None

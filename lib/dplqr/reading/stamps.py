@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..forecasting.names import words
-from ..forecasting.steps import DAY, length
+from ..tables.names import words
+from ..tables.steps import DAY, length
 from .calendars import interval, says_ending, spell_periods, zone_offsets
 from .clocks import is_range, offset_of, parse_clock_column, parse_clocks
 from .dates import parse_dates, spell_number, split_stamp

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pandas as pd
 
-from ..forecasting.names import words
+from ..tables.names import words
 from . import limits
 from .dates import is_date, spell_number
 from .messages import SeriesError, count, listing, quote, refuse_formula

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..forecasting.steps import DAY, spacing
+from ..tables.steps import DAY, spacing
 from .messages import SeriesError, count, first, no_effect
 from .settings import Settings
 from .stamps import Stamps

@@ -17,9 +17,9 @@ from ..fusion.linear import LinearFusion
 from ..fusion.moments import Moments, checked_cases
 from ..fusion.ridges import validated
 from ..mechanisms.base import FAINT
+from ..mechanisms.codebook import SymbolCode
+from ..mechanisms.filters import CountFilter
 from ..plan import Plan
-from ..privacy.filters import CountFilter
-from ..privacy.symbols import SymbolCode
 from ..source import Source
 from .allocation import MAX_BUDGET, allocate, listed_sources
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
-from ..forecasting.offers import Offers
-from ..forecasting.steps import DAY
-from ..forecasting.windows import Origins, pasts
+from .._checks import Array, Origins
+from ..forecasting.windows import pasts
+from ..tables.offers import Offers
+from ..tables.steps import DAY
 from .guards import SURE, given_away, shifted, too_good
 
 #: About how many of a vendor's numbers the guards look at.

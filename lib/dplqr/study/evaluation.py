@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._cases import Cases
 from .._checks import Array
 from .._labels import aligned, by_name, in_order
+from .._windows import Windows
 from ..buyer.fitted import Frozen
 from ..plan import Plan
 from .play import ForecastSeller, play
@@ -75,7 +75,7 @@ def backtest(
     elif prior is None:
         raise ValueError("prior is missing; this plan was fitted with a prior forecast")
     span, origins = high - low, np.arange(N)
-    windows = Cases(origins=origins, priors=(check.array("prior", prior, (N, d)) - low) / span)
+    windows = Windows(origins=origins, priors=(check.array("prior", prior, (N, d)) - low) / span)
     sellers = [ForecastSeller((x - low) / span, origins, 1) for x in forecasts]
     fused = low + span * play(Frozen(plan), sellers, windows, check.seed(seed)).forecast
     psi = check.array("psi", psi, (d, d))

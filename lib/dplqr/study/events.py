@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._cases import Cases
-from .._checks import Array
-from ..buyer.own import Own
-from ..forecasting.frames import on_clock
+from .._checks import Array, Origins
+from .._windows import Windows
+from ..buyer.free_forecast import FreeForecast
 from ..forecasting.knowledge import Timing
-from ..forecasting.windows import Origins, pasts
-from ..mechanisms.counts import laid_out
-from ..privacy.counts import checked_counts, simulate_counts
-from ..privacy.filters import QUIET, CountFilter
-from ..privacy.summary import Summary, roots
+from ..forecasting.windows import pasts
+from ..mechanisms.counts import checked_counts, laid_out, simulate_counts
+from ..mechanisms.filters import QUIET, CountFilter
+from ..mechanisms.summary import Summary, roots
 from ..solvers.codes import Counted
 from ..source import Source
+from ..tables.frames import on_clock
 from .split import gapless
 
 #: The most numbers that are read from one source's counts, for each series.
@@ -50,7 +49,7 @@ class Events:
         )
 
 
-class Counts:
+class CountSample:
     """All the sources of counts, for a study that fits its plan before the test.
 
     Until then the controller pays all sources alike, or a list's lowest price if that is more, and
@@ -63,7 +62,9 @@ class Counts:
         own: for the timing and the scaling.
     """
 
-    def __init__(self, events: dict[int, Events], cases: Cases, calibration: int, own: Own) -> None:
+    def __init__(
+        self, events: dict[int, Events], cases: Windows, calibration: int, own: FreeForecast
+    ) -> None:
         whole = [np.isfinite(cases.surprises).all(axis=1)]
         whole += [source.whole(cases.origins) for source in events.values()]
         self._events, self._cases, self._count = events, cases[np.all(whole, axis=0)], calibration

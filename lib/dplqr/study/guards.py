@@ -6,8 +6,7 @@ from math import isqrt
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
-from ..forecasting.windows import Origins
+from .._checks import Array, Origins
 
 #: A value is stray if it lies the first of these times the range of the others outside them.
 #: At the second, it is no peak but a mistake.

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._cases import Cases
-from .._checks import Array
+from .._checks import Array, Origins
 from .._progress import step
+from .._windows import Windows
 from ..buyer.fitted import Frozen
-from ..forecasting.windows import Origins
 from ..source import Source
 from ..vendor.correction import WINDOWS, correction
 
@@ -98,9 +97,9 @@ class Played(NamedTuple):
 def play(
     rule: "Learner | Frozen",
     sellers: Sequence[Seller],
-    windows: Cases,
+    windows: Windows,
     seed: int,
-    outcomes: Callable[[Cases], Cases] = lambda cases: cases,
+    outcomes: Callable[[Windows], Windows] = lambda cases: cases,
 ) -> Played:
     """Go through the windows in order. Those between two lessons of the rule are taken together.
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._checks import Array
-from ..forecasting.windows import Origins
+from .._checks import Array, Origins
 
 
 def track_record(

@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from .._checks import Array
+from .._checks import Array, Origins
 from .._labels import by_name
 from .._progress import task
 from ..buyer.buyer import Buyer
 from ..buyer.costs import regret_of
 from ..buyer.cover import Cover
 from ..errors import upgrade_step
-from ..forecasting.offers import Offers, dated
-from ..forecasting.windows import Origins
 from ..source import Source, names_of
+from ..tables.offers import Offers, dated
 from ..vendor.correction import corrects
 from .events import Events
 from .play import CountSeller, ForecastSeller, Outcomes, Seller, accounts, play
@@ -117,7 +116,7 @@ def replay(
                 sellers.append(seller_of(source, cover, made, at, timing.horizon, outcomes))
             else:
                 part, scaling = frame.iloc[:, cover.columns], cover.scaling(own.scaling)
-                offers = Offers(dated(table, [*part.columns]), part, scaling, timing.horizon)
+                offers = Offers(dated(table, [*part.columns]), part, timing.horizon, scaling.apply)
                 if source.scope == "record":
                     _check_uses(source, offers.reach(at), "these windows use one row of its table")
                 sellers.append(seller_of(source, cover, offers(at), at, timing.horizon, outcomes))

@@ -11,8 +11,8 @@ from ..buyer.buyer import Buyer
 from ..curves import Logistic, Prices
 from ..fusion.base import Fusion
 from ..plan import Plan, as_text, printable
-from ..promises import datasets, rounded
-from ..source import Source
+from ..promises import rounded
+from ..source import Source, datasets
 from .verdict import MARGIN
 from .worth import Worth, short, unpaid
 

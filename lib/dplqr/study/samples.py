@@ -10,23 +10,23 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from .._cases import Cases
 from .._checks import Array
 from .._progress import step
+from .._windows import Windows
 from ..buyer.costs import Costs, costs_of
 from ..buyer.cover import Cover
-from ..buyer.own import Own, past_origins, scaling_of
+from ..buyer.free_forecast import FreeForecast, past_origins, scaling_of
 from ..controllers.base import Controller
 from ..forecasting.free import FreeForecaster, frozen
 from ..forecasting.knowledge import Timing, own_window
-from ..forecasting.offers import Offers
 from ..forecasting.regression import LinearForecaster
-from ..forecasting.steps import seasons
 from ..forecasting.windows import futures, rolling_seasonal_mean, seasonal_mean
-from ..mechanisms.past import Past
+from ..mechanisms.history import History
 from ..source import Source
+from ..tables.offers import Offers
+from ..tables.steps import seasons
 from . import doubts
-from .events import Counts, Events
+from .events import CountSample, Events
 from .guards import without_strays
 from .split import MIN_WINDOWS, Splitter, boundaries
 from .trial import Part
@@ -63,10 +63,10 @@ class Samples:
     free: dict[str, Array]
     forecaster: FreeForecaster
     outlook: pd.DataFrame
-    counts: Counts | None
-    own: Own
-    windows: Cases
-    past: Past
+    counts: CountSample | None
+    own: FreeForecast
+    windows: Windows
+    past: History
     events: dict[int, Events]
     covers: list[Cover]
     costs: Costs | None
@@ -108,7 +108,9 @@ def prepare(
             if source.channel.counted:
                 makers.append(Events(kind, frame, timing))
             elif isinstance(kind, pd.DataFrame):
-                makers.append(Offers(kind, frame.iloc[:, cover.columns], cover.scaling(scaling), T))
+                makers.append(
+                    Offers(kind, frame.iloc[:, cover.columns], T, cover.scaling(scaling).apply)
+                )
             else:
                 makers.append(forecaster(kind, source.window, seed))
     windows = [maker.window for maker in makers if not isinstance(maker, Offers | Events)]
@@ -160,16 +162,16 @@ def prepare(
     earlier = before if exact else past_origins(known, timing)
     if exact and events:  # their filter learns from more, once the free forecast has found its feet
         earlier = np.append(np.arange(2 * timing.reach, before[0])[-2 * len(before) :], before)
-    own = Own(scaling, psi, timing, bool(events), earlier.min(initial=known))
+    own = FreeForecast(scaling, psi, timing, bool(events), earlier.min(initial=known))
     cases = own.advance(frame.to_numpy(), np.concatenate([earlier, during]))
     old, new = cases[: len(earlier)], cases[len(earlier) :]
-    counts = Counts(events, own.outcomes(old), len(before), own) if exact and events else None
+    counts = CountSample(events, own.outcomes(old), len(before), own) if exact and events else None
     learnt, outlook = frozen(copy.deepcopy(own.follower), frame, scaling)
     priors = old.priors[len(old) - len(before) :]
     truth = futures(series, before, T) if exact else priors
     if exact:
         near = costs.psi(truth) if costs else psi
-        past = Past(Cases(surprises=truth - priors), near, scaling.span, timing.day)
+        past = History(Windows(surprises=truth - priors), near, scaling.span, timing.day)
     else:
         past = own.past(old, psi, bool(costs))
     means = seasonal_mean(series[:known], 1, length)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..forecasting.frames import plain
+from .._checks import Origins
 from ..forecasting.knowledge import even_stride
-from ..forecasting.windows import Origins
+from ..tables.frames import plain
 
 #: A part of the split needs this many usable windows.
 MIN_WINDOWS = 20

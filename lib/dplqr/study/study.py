@@ -16,23 +16,23 @@ from .._checks import Array
 from .._labels import by_name, in_order
 from .._progress import task
 from ..buyer.buyer import Buyer
-from ..buyer.clock import Clock
 from ..buyer.costs import regret_of
 from ..buyer.fitted import Frozen, plan_of, readers_of
+from ..buyer.free_forecast import Rounds
 from ..buyer.learner import Learner
-from ..buyer.own import Rounds
 from ..controllers.base import LoadController
 from ..curves import Logistic
-from ..forecasting.frames import regular
 from ..fusion.base import Fusion
 from ..fusion.linear import LinearFusion
 from ..fusion.rules import RULES, fit_rule
-from ..lqr import LQR
+from ..paper.lqr import LQR
 from ..plan import Plan
 from ..solvers.allocation import MAX_BUDGET, allocate, listed_sources, sweep
 from ..solvers.budgets import best_budget, entry_price
 from ..solvers.codes import fit_codes
 from ..source import Source, names_of
+from ..tables.clock import Clock
+from ..tables.frames import regular
 from ..vendor.correction import WINDOWS, corrects
 from .evaluation import mean_interval, within
 from .play import CountSeller, Seller, accounts, play

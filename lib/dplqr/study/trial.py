@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from ..forecasting.windows import Origins
+from .._checks import Array, Origins
 from ..plan import Plan
 from .record import track_record
 from .split import MIN_WINDOWS

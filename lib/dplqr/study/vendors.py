@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._checks import Array
+from .._checks import Array, Origins
 from ..forecasting.networks import ARCHITECTURES, NetworkForecaster
-from ..forecasting.offers import Offers
 from ..forecasting.regression import Forecaster, LinearForecaster
-from ..forecasting.steps import DAY
-from ..forecasting.windows import Origins, futures, pasts
+from ..forecasting.windows import futures, pasts
 from ..source import Source
+from ..tables.offers import Offers
+from ..tables.steps import DAY
 from .events import Events
 from .split import MIN_WINDOWS, keep
 

@@ -12,13 +12,13 @@ from ..buyer.costs import hours_of
 from ..controllers.base import LoadController
 from ..controllers.battery import Battery
 from ..controllers.purchase import Purchase
-from ..forecasting.frames import regular
-from ..lqr import LQR
 from ..messages import MAX_LENGTH, Release, Request
+from ..paper.lqr import LQR
 from ..reading.forecasts import forecasts_and_roles
 from ..reading.series import series_and_roles
 from ..source import Source
 from ..study.study import Study
+from ..tables.frames import regular
 from .settings import Scenario
 from .understood import describe
 

@@ -11,9 +11,9 @@ from .._checks import Array
 from .._factors import regress
 from .._labels import aligned, in_order
 from ..forecasting.windows import futures
-from ..lqr import LQR
+from ..paper.laplace import simulate_releases
+from ..paper.lqr import LQR
 from .laplace import Bounds, checked_bounds, noise_shares
-from .noise import simulate_releases
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,8 @@ from .._checks import Array
 from .._labels import aligned
 from ..fusion.base import checked_psi
 from ..fusion.folds import FOLDS
-from .laplace import opendp
+from .base import odds, opendp
 from .levels import best_levels, nearest
-from .noise import odds
 from .summary import Summary, roots
 
 # Past this ε, the chance of a false report would round to nothing. So no more is spent.

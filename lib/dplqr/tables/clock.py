@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..forecasting.frames import chosen, plain, stamped
-from ..forecasting.steps import parse_step
+from .frames import chosen, plain, stamped
+from .steps import parse_step
 
 
 class Clock:

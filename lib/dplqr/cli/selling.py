@@ -10,7 +10,6 @@ import pandas as pd
 
 from .. import _checks as check
 from ..errors import upgrade_step
-from ..forecasting.frames import plain
 from ..messages import Request
 from ..output.atomic import write_files
 from ..output.files import refuse_overwriting
@@ -18,6 +17,7 @@ from ..promises import rounded, with_delta
 from ..reading import read_series
 from ..reading.series import series_and_roles
 from ..reading.settings import resolve
+from ..tables.frames import plain
 from ..vendor.ledger import Ledger
 from ..vendor.vendor import DELTA_LIMIT, Vendor
 from . import settings

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._progress import step
 from ..buyer.storage import buyer_bytes
+from ..formats.plan import plan_bytes
 from ..output.atomic import write_files
 from ..output.files import csv_bytes, forecast_csv, refuse_overwriting
-from ..output.plan_file import plan_bytes
 from ..plan import Plan
 from ..study.report import Report
 from ..study.study import Study

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..forecasting.steps import spacing
 from ..reading.messages import listing
+from ..tables.steps import spacing
 
 
 def describe(file: Path, frame: pd.DataFrame, roles: dict[str, list[str]]) -> dict[str, Any]:

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks as check
-from ._checks import Array
-from ._factors import solve_with
-from ._labels import aligned, in_order
+from .. import _checks as check
+from .._checks import Array
+from .._factors import solve_with
+from .._labels import aligned, in_order
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..forecasting.names import FORECAST, words
-from ..forecasting.steps import DAY
 from ..output.atomic import write_files
 from ..output.files import file_stems
+from ..tables.names import FORECAST, words
+from ..tables.steps import DAY
 from .draft import Draft, toml
 from .inputs import note_used, open_study, read_files
 from .understood import as_text

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
+from .._checks import Array, Origins
 from .frames import chosen
 from .names import FORECAST, subject, words
-from .windows import Origins
 
 #: A column with an error under the first may be revised actuals, and under the second a forecast.
 NEAR, FITS = 0.03, 2

@@ -12,12 +12,12 @@ import pandas as pd
 from ..buyer.buyer import Buyer
 from ..controllers.battery import Battery
 from ..errors import upgrade_step
-from ..forecasting.frames import plain, regular
-from ..lqr import LQR
 from ..messages import Release, Request
 from ..output.atomic import write_files
 from ..output.files import file_stems, forecast_csv, refuse_overwriting
+from ..paper.lqr import LQR
 from ..source import names_of
+from ..tables.frames import plain, regular
 from .inputs import read_files, read_message, system_of
 from .settings import load_scenario
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from .._cases import Cases
-from .._checks import Array
+from .._checks import Array, Origins
 from .._labels import by_name, labelled
+from .._windows import Windows
 from ..forecasting.blend import Follower
 from ..forecasting.knowledge import Timing
-from ..forecasting.steps import DAY
-from ..forecasting.windows import Origins, Scaling
-from ..mechanisms.past import Past
+from ..forecasting.windows import Scaling
+from ..mechanisms.history import History
+from ..tables.steps import DAY
 
 #: Codes are designed on at most this many past windows, and on no fewer than the second number.
 KEPT, FEWEST = 400, 10
@@ -57,7 +57,7 @@ class Rounds:
         return seen - (seen - self.phase) % self.period
 
 
-class Own:
+class FreeForecast:
     """The free forecast of a series that grows.
 
     Args:
@@ -78,14 +78,14 @@ class Own:
         self.scaling, self.timing = scaling, timing
         self.back = max(timing.delay, timing.horizon) * counted
         self.follower = Follower(np.zeros((0, len(scaling.low))), psi, timing, first)
-        self.latest = Cases(origins=np.zeros(0, int), priors=np.zeros((0, len(psi))))
+        self.latest = Windows(origins=np.zeros(0, int), priors=np.zeros((0, len(psi))))
 
     @property
     def origin(self) -> int:
         """The first step of the next window."""
         return self.follower.seen + self.timing.delay
 
-    def advance(self, steps: Array, origins: Origins) -> Cases:
+    def advance(self, steps: Array, origins: Origins) -> Windows:
         """Take in (L, p) real values, and give the windows at origins that they pass.
 
         Each window is forecast from the steps that had been seen at its own origin.
@@ -93,23 +93,23 @@ class Own:
         self.follower.series = np.vstack([self.follower.series, self.scaling.apply(steps)])
         wanted = np.unique(self._reaching(np.append(origins, self.origin)))
         new = wanted[wanted > self.latest.origins.max(initial=-1)]
-        self.latest += Cases(origins=new, priors=self.follower.forecast(new))
+        self.latest += Windows(origins=new, priors=self.follower.forecast(new))
         windows = self.windows(origins)
         self.latest = self.latest[self.latest.origins >= self.origin - self.back]
         return windows
 
-    def windows(self, origins: Origins) -> Cases:
+    def windows(self, origins: Origins) -> Windows:
         """The windows at origins that ``latest`` covers."""
         rows, p = self.latest.origins.searchsorted(self._reaching(origins)), len(self.scaling.low)
         priors = self.latest.priors[rows[:, -1]]
-        return Cases(
+        return Windows(
             origins=origins,
             priors=priors,
             expected=self.scaling.undo(self.latest.priors[:, :p][rows[:, :-1]]),
             ahead=self.scaling.undo(priors.reshape(len(rows), self.timing.horizon, p).mean(axis=1)),
         )
 
-    def outcomes(self, windows: Cases) -> Cases:
+    def outcomes(self, windows: Windows) -> Windows:
         """The same windows, with what happened in and before them. NaN marks what is unknown."""
         series, at = self.follower.series, windows.origins[:, None] - self.follower.start
         steps = at + np.arange(self.timing.horizon)
@@ -119,7 +119,7 @@ class Own:
         before = self.scaling.undo(series[np.maximum(at + np.arange(-self.back, 0), 0)])
         return windows.plus(surprises=truth - windows.priors, before=before)
 
-    def past(self, windows: Cases, psi: Array, priors: bool = False) -> Past:
+    def past(self, windows: Windows, psi: Array, priors: bool = False) -> History:
         """Those of these windows that have no gap, in single precision, with priors if wanted."""
         cases = self.outcomes(windows)
         whole = np.isfinite(cases.surprises.sum(axis=1) + cases.before.sum(axis=(1, 2)))
@@ -129,8 +129,10 @@ class Own:
                 f"and a buyer needs {FEWEST}; give a longer history, or fill its gaps"
             )
         names = ["expected", "ahead", "before", "surprises"] + ["priors"] * priors
-        kept = Cases(origins=cases.origins, **{x: vars(cases)[x].astype(np.float32) for x in names})
-        return Past(kept[whole], psi, self.scaling.span, self.timing.day)
+        kept = Windows(
+            origins=cases.origins, **{x: vars(cases)[x].astype(np.float32) for x in names}
+        )
+        return History(kept[whole], psi, self.scaling.span, self.timing.day)
 
     def _reaching(self, origins: Origins) -> Origins:
         return np.maximum(origins[:, None] + np.arange(-self.back, 1), 0)

@@ -1,14 +1,15 @@
 """A vendor's table of forecasts, looked up for any windows."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from .._checks import Array
+from .._checks import Array, Origins
 from .frames import numbers, plain, stamped, zoned
 from .matching import matched
 from .steps import same_periods
-from .windows import Origins, Scaling
 
 TIMES = ["issued", "target"]
 
@@ -34,7 +35,11 @@ class Offers:
     """For each step of a window, the latest forecast issued no later than the window's start."""
 
     def __init__(
-        self, table: pd.DataFrame, frame: pd.DataFrame, scaling: Scaling, horizon: int
+        self,
+        table: pd.DataFrame,
+        frame: pd.DataFrame,
+        horizon: int,
+        scale: Callable[[Array], Array] = np.asarray,
     ) -> None:
         name = table.attrs.get("file", "its table")
         utc = table.attrs.get("utc", False)
@@ -61,7 +66,7 @@ class Offers:
             offers[key] = same_periods(pd.DatetimeIndex(offers[key]), self.stamps)
         table = table.drop(columns=TIMES).rename(columns=str)
         self.used = matched(name, table, frame, self.stamps.get_indexer(pd.Index(offers["target"])))
-        values = scaling.apply(numbers(name, table[self.used]).to_numpy())
+        values = scale(numbers(name, table[self.used]).to_numpy())
         offers["row"] = np.where(np.isfinite(values).all(axis=1), np.arange(len(table)), np.nan)
         self.rows = offers.sort_values(TIMES).dropna().astype({"row": int})
         self.values = np.vstack([values, np.full(values.shape[1], np.nan)])

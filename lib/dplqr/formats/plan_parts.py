@@ -11,8 +11,8 @@ from .._checks import Array
 from .._exchange import Codes, codes_for
 from ..forecasting.knowledge import MAX_STEPS
 from ..fusion.rules import RULES
-from ..privacy.filters import CountFilter
-from ..privacy.symbols import SymbolCode
+from ..mechanisms.codebook import SymbolCode
+from ..mechanisms.filters import CountFilter
 from ..source import Source
 
 

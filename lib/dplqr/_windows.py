@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 
-class Cases(SimpleNamespace):
+class Windows(SimpleNamespace):
     """Arrays of N rows each, which are sliced and joined together.
 
     Attributes:
@@ -22,16 +22,16 @@ class Cases(SimpleNamespace):
     def __len__(self) -> int:
         return len(self.origins)
 
-    def __getitem__(self, rows: Any) -> "Cases":
+    def __getitem__(self, rows: Any) -> "Windows":
         if getattr(rows, "dtype", None) == np.bool and rows.all():
             return self
-        return Cases(**{name: values[rows] for name, values in vars(self).items()})
+        return Windows(**{name: values[rows] for name, values in vars(self).items()})
 
-    def __add__(self, other: "Cases") -> "Cases":
+    def __add__(self, other: "Windows") -> "Windows":
         """These rows and then the other's, with the arrays that these have."""
         pairs = ((name, values, getattr(other, name)) for name, values in vars(self).items())
-        return Cases(**{name: np.concatenate([a, b], dtype=a.dtype) for name, a, b in pairs})
+        return Windows(**{name: np.concatenate([a, b], dtype=a.dtype) for name, a, b in pairs})
 
-    def plus(self, **arrays: Any) -> "Cases":
+    def plus(self, **arrays: Any) -> "Windows":
         """The same windows, with more that is known of them."""
-        return Cases(**vars(self) | arrays)
+        return Windows(**vars(self) | arrays)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from ..forecasting.windows import Origins
+from .._checks import Array, Origins
 
 #: A filter's ``quiet``, as a share of the series' range.
 QUIET = 0.03

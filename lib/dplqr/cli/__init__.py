@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
-from . import __version__
-from ._progress import task
-from .errors import SolverError
+from .. import __version__
+from .._progress import task
+from ..errors import SolverError
 
 
 class _Parser(argparse.ArgumentParser):
@@ -129,22 +129,22 @@ def _run(args: argparse.Namespace) -> str:
         raise ValueError(f"--out {args.out} is a file; it must be a folder")
     match args.command:
         case "init":
-            return module("scenario.template").init([args.series, *args.vendors], args.out)
+            return module("cli.template").init([args.series, *args.vendors], args.out)
         case "reproduce":
             return module("experiments.report").reproduce(
                 args.experiment, args.variant, args.json, args.out
             )
         case "run":
-            return module("scenario.report").run(args.scenario, args.budget, args.json, args.out)
+            return module("cli.report").run(args.scenario, args.budget, args.json, args.out)
         case "ask":
-            return module("scenario.buying").ask(args.scenario, args.buyer, args.start, args.out)
+            return module("cli.buying").ask(args.scenario, args.buyer, args.start, args.out)
         case "predict":
-            return module("scenario.buying").predict(args.buyer, args.releases, args.out)
+            return module("cli.buying").predict(args.buyer, args.releases, args.out)
         case "answer":
-            return module("scenario.selling").answer(args.vendor, args.request, args.paid, args.out)
+            return module("cli.selling").answer(args.vendor, args.request, args.paid, args.out)
         case "check":
-            return module("scenario.selling").check_files(args.vendor)
-    return module("scenario.selling").ledger(args.vendor, args.json, args.delta, args.create)
+            return module("cli.selling").check_files(args.vendor)
+    return module("cli.selling").ledger(args.vendor, args.json, args.delta, args.create)
 
 
 def _say(kind: str, message: object) -> None:

@@ -113,7 +113,7 @@ def _forecaster(content: Any, d: int) -> FreeForecaster:
     timing, columns = Timing(**content["timing"]), tuple(content["columns"])
     if not all(isinstance(text, str) for text in (*columns, content["step"], content["since"])):
         raise ValueError("the forecaster's columns, step and since must be text")
-    from ..forecasting.frames import moment
+    from ..tables.frames import moment
 
     if moment("since", content["since"]).tz:
         raise ValueError("since must have no time zone")

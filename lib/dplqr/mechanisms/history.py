@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._cases import Cases
 from .._checks import Array
 from .._factors import TINY, regress, square_root
+from .._windows import Windows
 
 #: A well-informed source is taken to err by this share of the free forecast's mean variance,
 #: at every step alike, and to keep this share of its error from one step to the next.
@@ -15,21 +15,21 @@ ERROR, LASTING = 0.1, 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class Past:
+class History:
     """Past windows with their surprises, the regret matrix, and the series' (p,) real ranges."""
 
-    cases: Cases
+    windows: Windows
     psi: Array
     span: Array
     day: int
 
     def __getstate__(self) -> dict[str, object]:
-        return {"cases": self.cases, "psi": self.psi, "span": self.span, "day": self.day}
+        return {"windows": self.windows, "psi": self.psi, "span": self.span, "day": self.day}
 
     @cached_property
     def surprises(self) -> Array:
         """(N, d) the truth less the free forecast."""
-        return self.cases.surprises.astype(float)
+        return self.windows.surprises.astype(float)
 
     @cached_property
     def covariance(self) -> Array:

@@ -1,7 +1,5 @@
 """Seeded Laplace noise. It is for simulation only: real releases go through ``dplqr.release``."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -31,8 +29,3 @@ def simulate_releases(forecasts: ArrayLike, variances: ArrayLike, seed: int = 0)
             for forecast, variance, stream in zip(forecasts, variances, streams, strict=True)
         ]
     )
-
-
-def odds(epsilon: Any) -> Any:
-    """u = 1 / (exp(ε) - 1), with a trace added so that a large ε does not make it zero."""
-    return np.exp(-epsilon) / -np.expm1(-epsilon) + 1e-30

@@ -1,0 +1,1 @@
+"""Every stored format, declared, with the migrations from its earlier versions."""

@@ -1,1 +1,0 @@
-"""``dplqr run``: a scenario file and its data go into a study, and its report comes out."""
