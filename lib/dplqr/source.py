@@ -1,7 +1,7 @@
 """Forecast sources: a payment buys an ε, and the ε sets the variance of the noise."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -180,6 +180,14 @@ class Source:
     def stated_window(self) -> int | None:
         """The window, or None if none was given."""
         return None if isinstance(self.window, _Unstated) else self.window
+
+    def reused(self, times: int) -> Self:
+        """The source when each record takes part in ``times`` as many releases.
+
+        A window that was not stated stays unstated.
+        """
+        window = self.window * times
+        return replace(self, window=window if self.stated_window else _Unstated(window))
 
     def epsilon(self, incentive: ArrayLike) -> Any:
         """The ε that a payment, or each of an array of payments, buys."""
