@@ -50,6 +50,7 @@ def test_the_curve_holds_at_its_scope(scope):
 
 
 def test_reuse_multiplies_the_window_and_states_none():
-    stated, unstated = Source(4, 1, 0, window=2).reused(3), Source(4, 1, 0).reused(3)
+    stated = dplqr.Source(4, 1, 0, window=2).reused(3)
+    unstated = dplqr.Source(4, 1, 0).reused(3)
     assert (stated.window, stated.stated_window) == (6, 6)
     assert (unstated.window, unstated.stated_window) == (3, None)
