@@ -77,7 +77,7 @@ class Buyer:
         elif (varied := frame.loc[:, frame[: seen // 2].nunique() > 10].to_numpy()).size:
             Scaling.fit(varied[: seen // 2]).doubt("history", varied, 10 * WILD)
         origins, counted = past_origins(seen, timing), any(s.channel.counted for s in sources)
-        self._clock = Clock(frame, history)
+        self._clock = Clock.of(frame, history)
         self._own = FreeForecast(scaling, psi, timing, counted, origins.min(initial=seen))
         past = self._own.past(self._own.advance(frame.to_numpy(), origins), psi, bool(costs))
         rounds = Rounds.starting(index, timing, seen + delay)

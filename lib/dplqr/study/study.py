@@ -134,7 +134,7 @@ class Study:
         check.instance("correct", correct, bool)
         self.sample, self._correct = sample, correct and sample == "private"
         self._sources = _usable([source for source, _ in vendors], len(vendors), sample)
-        self._vendors, self._clock = vendors, Clock(self.series, series)
+        self._vendors, self._clock = vendors, Clock.of(self.series, series)
         self._settings = test, calibration, delay, season, bounds, self.seed, self._every
         self._fitted: dict[Any, Fusion] = {}
         try:

@@ -1,7 +1,9 @@
 """Between a buyer's tables and its arrays: the columns, the step and the time zone."""
 
 import warnings
-from typing import Any
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any, Self
 
 import pandas as pd
 
@@ -9,25 +11,39 @@ from .frames import chosen, plain, stamped
 from .steps import parse_step
 
 
+@dataclass
 class Clock:
     """Where a buyer stands in time.
 
-    Args:
-        frame: the history on its grid, as :func:`regular` gives it.
-        given: the history as the user gave it, whose labels and zone the results have.
-
     Attributes:
+        columns: the names of the series, as text.
+        labels: the same as the user gave them, for the results.
+        step: the step of the grid.
+        zone: the time zone in which the grid is regular, or None.
+        shown: the time zone of the user's own stamps, or None.
         next: the first stamp that has not been seen, as the grid's clock reads it.
     """
 
-    def __init__(self, frame: pd.DataFrame, given: pd.DataFrame | pd.Series) -> None:
-        self.columns = list(frame.columns)
-        self.step: Any = pd.DatetimeIndex(frame.index).freq
-        self.labels = [
-            x if type(x) is int else str(x) for x in pd.DataFrame(given).columns.tolist()
-        ]
-        self.zone, self.shown = frame.attrs["zone"], pd.DatetimeIndex(given.index).tz
-        self.next = frame.index[-1] + self.step
+    columns: list[str]
+    labels: list[int | str]
+    step: Any
+    zone: tzinfo | str | None
+    shown: tzinfo | str | None
+    next: pd.Timestamp
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, given: pd.DataFrame | pd.Series) -> Self:
+        """The clock after a history, which :func:`regular` has made from the ``given`` table."""
+        step: Any = pd.DatetimeIndex(frame.index).freq
+        labels = pd.DataFrame(given).columns.tolist()
+        return cls(
+            columns=list(frame.columns),
+            labels=[label if type(label) is int else str(label) for label in labels],
+            step=step,
+            zone=frame.attrs["zone"],
+            shown=pd.DatetimeIndex(given.index).tz,
+            next=frame.index[-1] + step,
+        )
 
     def stamps(self, first: int, count: int) -> pd.DatetimeIndex:
         """Stamps of the grid, from ``first`` steps after the next one, which may be negative."""
