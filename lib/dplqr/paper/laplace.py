@@ -1,11 +1,27 @@
 """Seeded Laplace noise. It is for simulation only: real releases go through ``dplqr.release``."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
 from .._labels import aligned
+
+
+def variance(epsilon: Any, sensitivity: Any) -> Any:
+    """The variance of the noise on each entry, ``2 (Δ / ε)²``, for numbers or arrays."""
+    return 2 * (sensitivity / epsilon) ** 2
+
+
+def perturb(values: Array, epsilon: float, sensitivity: float, rng: np.random.Generator) -> Array:
+    """The values, each with its own draw of Laplace noise of the scale ``Δ / ε``."""
+    # These are the draws of rng.laplace, which is slower: it takes its logarithms one at a time.
+    # The offset keeps the uniform numbers strictly between -1 and 1.
+    uniform = 2 * rng.random(values.shape) - (1 - 2.0**-53)
+    exponential = -np.log(1 - np.abs(uniform))
+    return values + np.copysign(exponential, uniform) * (sensitivity / epsilon)
 
 
 def simulate_releases(forecasts: ArrayLike, variances: ArrayLike, seed: int = 0) -> Array:
@@ -25,7 +41,7 @@ def simulate_releases(forecasts: ArrayLike, variances: ArrayLike, seed: int = 0)
     streams = np.random.default_rng(check.seed(seed)).spawn(len(forecasts))
     return np.array(
         [
-            forecast + np.sqrt(variance / 2) * stream.laplace(size=forecast.shape)
-            for forecast, variance, stream in zip(forecasts, variances, streams, strict=True)
+            forecast + np.sqrt(noise / 2) * stream.laplace(size=forecast.shape)
+            for forecast, noise, stream in zip(forecasts, variances, streams, strict=True)
         ]
     )
