@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from dplqr.cli.settings import load_scenario
+from dplqr.cli.scenario import load_scenario
 from dplqr.reading import read_series
 
 from .jobs import alone
@@ -51,10 +51,11 @@ def studies() -> list[dict[str, Any]]:
     rows = []
     if grid := os.environ.get("DPLQR_GRID"):
         scenario = load_scenario(Path(grid), None)
-        series = read_series(scenario.file, **scenario.options).shape[1]
-        size = len(scenario.vendors) * scenario.system["horizon"] * series
+        series = read_series(scenario.series.file, **scenario.series.options).shape[1]
+        size = len(scenario.sources) * scenario.controller.horizon * series
         with tempfile.TemporaryDirectory() as folder:
-            job = "run_scenario", str(on_the_papers_terms(Path(grid), scenario.file, Path(folder)))
+            copy = on_the_papers_terms(Path(grid), scenario.series.file, Path(folder))
+            job = "run_scenario", str(copy)
             row = runs_of("dplqr run, grid", [job] * GRID_RUNS)
         rows.append(row | {"cholesky": alone("factorise", size)["seconds"]})
     for years, count in YEARS.items():

@@ -6,8 +6,8 @@ import pytest
 
 import dplqr
 from dplqr.cli import main
-from dplqr.cli.inputs import open_study
-from dplqr.cli.settings import load_scenario
+from dplqr.cli.inputs import open_study, read_files
+from dplqr.cli.scenario import load_scenario
 from dplqr.study import split
 from scenarios import write_scenario
 
@@ -117,7 +117,8 @@ def test_a_window_gets_the_latest_forecast_issued_by_its_start(scenario, tmp_pat
     vendor = pd.read_csv(tmp_path / "vendor.csv", parse_dates=["issued", "target"])
     vendor["north"] = 100 + (vendor["target"] - vendor["issued"]).dt.seconds / 3600
     vendor.to_csv(tmp_path / "vendor.csv", index=False)
-    found = open_study(load_scenario(scenario)).samples
+    checked = load_scenario(scenario)
+    found = open_study(checked, *read_files(checked)).samples
     north = found.forecaster.scaling.undo(found.test.forecasts[0].reshape(-1, 3, 2))[..., 0]
     np.testing.assert_allclose(north, np.broadcast_to([100, 101, 102], north.shape))
 
@@ -138,8 +139,8 @@ def test_gaps_and_thinning_are_reported(run, scenario, tmp_path, monkeypatch):
         ("max_epsilon", "alpha", "did you mean 'max_epsilon'?"),
         ("[split]", "[splits]", "did you mean 'split'?"),
         ("horizon = 3", "horizon = 3\nseed = 1", "it belongs in the top of the file"),
-        ("budget = 2", "", "budget is missing"),
-        ("budget = 2", "budget = -2", "budget must be at least 0"),
+        ("budget = 2", "", "'budget' is missing"),
+        ("budget = 2", "budget = -2", "budget must be greater than or equal to 0"),
         ("budget = 2", "budget = 2,5", "is not valid TOML"),
         ("horizon = 3", "horizon = 3000", "the limit is 5,000"),
         ("horizon = 3", "horizon = 3\nC = [[1]]", "C has 1 columns but there are 2 series"),
@@ -157,10 +158,14 @@ def test_gaps_and_thinning_are_reported(run, scenario, tmp_path, monkeypatch):
             "horizon = 3\nQ = [[1]]",
             "the matrices have 1 rows but there are 2 series",
         ),
-        ('"demand.csv"', '"demand.csv"\ndelay = "1D"', "delay must be a whole number"),
+        ('"demand.csv"', '"demand.csv"\ndelay = "1D"', "[series]: delay must be a valid integer"),
         ("window = 2", "window = 2\nsensitivity = 0.1", "range is set by bounds"),
         ('"linear"', '"lineal"', "forecaster must be one of"),
-        ("steepness = 4", "steepness = 'steep'", "source 1: steepness must be a number"),
+        (
+            "steepness = 4",
+            "steepness = 'steep'",
+            "source 1: [[sources]]: steepness must be",
+        ),
     ],
 )
 def test_a_mistake_gives_one_line(run, scenario, tmp_path, old, new, message):

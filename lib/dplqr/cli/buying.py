@@ -18,16 +18,16 @@ from ..output.files import file_stems, forecast_csv, refuse_overwriting
 from ..paper.lqr import LQR
 from ..source import names_of
 from ..tables.frames import plain, regular
-from .inputs import read_files, read_message, system_of
-from .settings import load_scenario
+from .inputs import read_message, read_series_file, system_of
+from .scenario import load_scenario
 
 
 def ask(path: Path, file: Path, start: str | None, out: Path) -> str:
     """Bring a buyer up to date with the scenario's series, or start one, and write its requests."""
     scenario = load_scenario(path, live=True)
-    unread = tuple(replace(vendor, file=None) for vendor in scenario.vendors)
-    rows = _seen(read_files(replace(scenario, vendors=unread))[0][0], start, scenario.delay)
-    sources, system = tuple(x.source for x in unread), system_of(scenario, rows)
+    series = scenario.series
+    rows = _seen(read_series_file(series, scenario.utc).table, start, series.delay)
+    sources, system = tuple(x.source for x in scenario.sources), system_of(scenario, rows)
     if file.exists():
         clock, own, learner = (buyer := Buyer.load(file)).parts
         scopes = {x.name: x.scope for x in sources}
@@ -42,7 +42,7 @@ def ask(path: Path, file: Path, start: str | None, out: Path) -> str:
         least = {x.name: x.window for x in sources}
         known = (replace(x, window=min(x.window, least.get(x.name, 1))) for x in buyer.sources)
         saved = tuple(known), learner.budget, own.timing.delay, own.timing.horizon
-        given = sources, scenario.budget, scenario.delay, system.horizon
+        given = sources, scenario.budget, series.delay, system.horizon
         names = "sources", "budget", "delay", "horizon", "battery or purchase"
         real = (
             learner.costs and learner.costs.controller,
@@ -59,13 +59,11 @@ def ask(path: Path, file: Path, start: str | None, out: Path) -> str:
         elif start and rows.index[-1] + clock.step < clock.next:
             raise ValueError(f"--start is past: the buyer's next window is from {buyer.window[0]}")
     else:
-        options: dict[str, Any] = {"season": scenario.season, "bounds": scenario.bounds}
-        buyer = Buyer(
-            rows, system, sources, scenario.budget, scenario.delay, scaled=True, **options
-        )
+        options: dict[str, Any] = {"season": series.season, "bounds": series.bounds}
+        buyer = Buyer(rows, system, sources, scenario.budget, series.delay, scaled=True, **options)
     places = {name: out / f"{stem}.json" for name, stem in file_stems(names_of(sources)).items()}
     requests = {x.source: x for x in buyer.ask()}
-    refuse_overwriting([path, scenario.file, file], places.values())
+    refuse_overwriting([path, series.file, file], places.values())
     buyer.save(file)  # first, so that no request leaves which the buyer on disk would not know
     write_files({places[name]: request.to_json().encode() for name, request in requests.items()})
     for name in places.keys() - requests:  # an old request must not be sent again

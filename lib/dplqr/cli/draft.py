@@ -1,13 +1,12 @@
 """The text of a first scenario, and of a file for each of its vendors."""
 
 import json
-import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from .settings import Scenario, checked_scenario
+from .scenario import Scenario, checked_scenario
+from .schedules import DecisionSchedule
 
 SCENARIO = """\
 # Run this with `dplqr run`. The page "The scenario file" describes every key.
@@ -52,66 +51,72 @@ limit = 3000        # the most ε that it ever gives up, summed over all its rel
 [outcomes]          # public; by these it corrects its bias, as it does in the test
 {outcomes}
 """
-STAND_IN = 'forecaster = "linear"  # a regression, standing in for a vendor'
+STAND_IN = {"forecaster": '"linear"  # a regression, standing in for a vendor'}
 #: What buys each source's middle tier.
 PAYMENT = 2
+
+#: A table's keys, with their values written as TOML.
+Keys = dict[str, str]
 
 
 @dataclass
 class Draft:
-    """The lines of TOML that say how to read the series, and each vendor by name."""
+    """The keys that say how to read the series, and each vendor's file by the vendor's name."""
 
-    path: Path
+    folder: Path
     utc: bool
-    series: str
-    vendors: dict[str, str]
+    series: Keys
+    vendors: dict[str, Keys]
 
-    def text(
-        self, horizon: int = 1, every: int = 1, calibration: Any = 0.4, test: Any = 0.3
-    ) -> str:
+    def text(self, schedule: DecisionSchedule) -> str:
         """The scenario."""
         vendors = self.vendors or {"regression": STAND_IN}
-        sources = (f"\n[[sources]]{_source(*each, horizon)}" for each in vendors.items())
+        sources = [_source(name, keys, schedule.horizon) for name, keys in vendors.items()]
         # A setting of 1 is left to the default, which a purchase or a battery changes.
-        stride = f"every = {every}" if every > 1 else "# every = 1"
+        every = f"every = {schedule.every}" if schedule.every > 1 else "# every = 1"
         return SCENARIO.format(
             budget=PAYMENT * len(vendors),
-            utc=self._utc,
-            series=self.series,
-            horizon=horizon,
-            test=test,
-            calibration=calibration,
-            every=f"{stride:<19} # the steps from one decision to the next",
-            sources="".join(sources),
+            utc="utc = true\n" if self.utc else "",
+            series=_lines(self.series),
+            horizon=schedule.horizon,
+            test=schedule.test,
+            calibration=schedule.calibration,
+            every=f"{every:<19} # the steps from one decision to the next",
+            sources="".join(f"\n[[sources]]{source}" for source in sources),
         )
 
-    def scenario(self, text: str | None = None) -> Scenario:
+    def scenario(self, schedule: DecisionSchedule) -> Scenario:
         """That text, checked."""
-        return checked_scenario(tomllib.loads(text or self.text()), self.path)
+        return checked_scenario(tomllib.loads(self.text(schedule)), self.folder)
 
     def vendor_text(self, name: str, ledger: str, columns: list[str]) -> str:
         """The file of a vendor who sells these columns."""
-        lines = re.sub(r"\ncolumns = .*", "", self.vendors[name])
-        lines += f"\ncolumns = {toml(columns)} # nothing else is for sale"
+        keys = without(self.vendors[name], "columns")
+        keys["columns"] = f"{toml(columns)} # nothing else is for sale"
         return VENDOR.format(
             ledger=toml(ledger),
-            utc=self._utc,
-            source=_source(name, lines),
-            outcomes=re.sub(r"\n(delay|bounds|season) = .*", "", self.series),
+            utc="utc = true\n" if self.utc else "",
+            source=_source(name, keys),
+            outcomes=_lines(without(self.series, "delay", "bounds", "season")),
         )
 
-    @property
-    def _utc(self) -> str:
-        return "utc = true\n" if self.utc else ""
 
-
-def _source(name: str, lines: str, horizon: int = 1) -> str:
-    window = "# window = 24       # the releases that one record takes part in, if the source says"
-    if lines == STAND_IN:  # only a built-in forecaster's window is known
-        window = f"window = {horizon}          # the steps that it looks back on"
-    return SOURCE.format(name=toml(name), forecasts=lines, window=window)
+def without(keys: Keys, *unwanted: str) -> Keys:
+    """A copy that lacks some of the keys."""
+    return {key: value for key, value in keys.items() if key not in unwanted}
 
 
 def toml(value: str | list[str]) -> str:
     """Text, or a list of texts, as TOML."""
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def _lines(keys: Keys) -> str:
+    return "\n".join(f"{key} = {value}" for key, value in keys.items())
+
+
+def _source(name: str, keys: Keys, horizon: int = 1) -> str:
+    window = "# window = 24       # the releases that one record takes part in, if the source says"
+    if keys == STAND_IN:  # Only a built-in forecaster's window is known.
+        window = f"window = {horizon}          # the steps that it looks back on"
+    return SOURCE.format(name=toml(name), forecasts=_lines(keys), window=window)

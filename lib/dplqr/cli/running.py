@@ -1,0 +1,103 @@
+"""``dplqr run``: test a scenario, and print and write what was found."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from .._progress import step
+from ..buyer.storage import buyer_bytes
+from ..formats.plan import plan_bytes
+from ..output.atomic import write_files
+from ..output.files import csv_bytes, forecast_csv, refuse_overwriting
+from ..plan import Plan
+from ..study.report import Report
+from ..study.study import Study
+from .inputs import open_study, read_files
+from .scenario import Scenario, load_scenario
+from .understood import as_text, describe_files
+
+
+def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> str:
+    """Answer a scenario, write its files, and return what to print."""
+    scenario = load_scenario(path, budget)
+    series, offers = read_files(scenario)
+    study = open_study(scenario, series, offers)
+    understood = describe_files(study, series, offers)
+    inputs = [path, series.path, *(file.path for file in offers.values())]
+    del series, offers  # A vendor's table can be large, and the study has what it needs.
+    report = study.run(
+        scenario.budget,
+        price=scenario.price,
+        rule=scenario.plan.rule,
+        gap=scenario.plan.gap,
+        time_limit=scenario.plan.time_limit,
+    )
+    files = {}
+    if out is not None:
+        contents = _files(study, report, scenario.plan.time_limit)
+        files = {out / name: content for name, content in contents.items()}
+        refuse_overwriting(inputs, files)
+        if any(out.resolve().is_relative_to(each.resolve()) for each in inputs):
+            raise ValueError(f"--out {out} is within a folder of input files; choose another")
+        write_files(files, private=[out / "buyer.npz", out / "plan.json"])
+    if as_json:
+        return json.dumps({"files": understood} | _summary(scenario, report), indent=2)
+    lines = [as_text(file, zone=not scenario.utc) for file in understood]
+    lines += ["", str(report)]
+    lines += [f"wrote {file}" for file in files]
+    return "\n".join(lines)
+
+
+def _summary(scenario: Scenario, report: Report) -> dict[str, Any]:
+    """The report as plain values."""
+    plan = report.first
+    assert report.accounts is not None
+    return {
+        "budget": plan.budget,
+        "spent": report.spent,
+        "rule": scenario.plan.rule,
+        "delay": scenario.series.delay,
+        "every": scenario.every,
+        "sample": scenario.plan.sample,
+        "coverage": report.coverage,
+        "expected_regret": plan.expected_regret,
+        "lower_bound": plan.lower_bound,
+        "gap": plan.gap,
+        "certificate": plan.certificate,
+        "marginal_value": plan.marginal_value,
+        "sources": _sources(plan),
+        "accounts": report.accounts.reset_index().to_dict("records"),
+        "rows": report.rows,
+        "verdict": report.verdict,
+        "best_budget": report.best.budget if report.best else None,
+        "worth": vars(report.worth) if report.worth else None,
+    }
+
+
+def _sources(plan: Plan) -> list[dict[str, Any]]:
+    """A row of plain values for each source."""
+    table = plan.table().rename(columns=lambda name: name.replace("ε", "epsilon").replace(" ", "_"))
+    table = table.astype(object).where(table.notna(), None)
+    rows: list[Any] = table.reset_index().to_dict("records")
+    tiers = plan.tiers
+    for row, source, promise in zip(rows, plan.sources, plan.promises, strict=True):
+        row["mechanism"] = str(source.mechanism)
+        row["promise"] = promise
+        if tiers:
+            row["tier"] = tiers.get(row["source"])
+    return rows
+
+
+def _files(study: Study, report: Report, time_limit: float) -> dict[str, bytes]:
+    from .charts import charts
+
+    step("making the files")
+    prior = study.samples.outlook
+    buyer = {"buyer.npz": buyer_bytes(report.buyer.parts)} if report.buyer else {}
+    return {
+        **buyer,
+        "plan.json": plan_bytes(vars(report.plan)),
+        "plan.csv": csv_bytes(_sources(report.first)),
+        "regret.csv": csv_bytes(report.rows),
+        "prior.csv": forecast_csv(prior, map(str, prior.index)),
+    } | charts(report, time_limit)
