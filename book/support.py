@@ -14,14 +14,21 @@ plt.rcParams.update(THEME)
 pd.set_option("display.width", 120, "display.max_columns", 20)
 
 
-def quoted(value: float, text: str) -> None:
-    """Assert that a number in the prose is this value, to the digits that are shown."""
-    shown = text.replace(",", "").removesuffix("%")
-    value = 100 * value if text.endswith("%") else value
-    half_unit = 0.5 * 10.0 ** -len(shown.partition(".")[2])
-    assert abs(value - float(shown)) <= 1.02 * half_unit, (
-        f"the text says {text}, the run {value}"
-    )
+def quoted(value: float, text: str, *, under: bool = False) -> None:
+    """Assert that a number in the prose is this value, to the digits that are shown.
+
+    With ``under``, the prose gives only a bound, and the value must be less.
+    """
+    digits = text.replace(",", "").removesuffix("%")
+    if text.endswith("%"):
+        value = 100 * value
+    if under:
+        assert value < float(digits), f"the text says under {text}, the run {value}"
+        return
+    decimals = len(digits.partition(".")[2])
+    rounding = 0.51 * 10.0**-decimals  # a little over half, for a value on the edge
+    error = abs(value - float(digits))
+    assert error <= rounding, f"the text says {text}, the run {value}"
 
 
 def shown(row: dict[str, float]) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """What every chapter owes its reader and the checks: its shape, its code and its figures."""
 
+import ast
 import re
 
 import nbformat
@@ -27,6 +28,25 @@ def prose(path):
 
 def tags(cell):
     return set(cell.metadata.get("tags", []))
+
+
+def code(path):
+    return "\n".join(cell.source for cell in cells(path, "code"))
+
+
+def numbers_in(text):
+    """Each number whole, with its separators and its per cent sign: 12.5 holds no 2."""
+    return set(re.findall(r"\d+(?:[.,]\d+)*%?", text))
+
+
+def quotes_in(source):
+    """The value and the text of each call of `quoted`, as syntax trees."""
+    calls = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)]
+    return [
+        [*call.args, *(word.value for word in call.keywords if word.arg != "under")]
+        for call in calls
+        if ast.unparse(call.func) in ("quoted", "support.quoted")
+    ]
 
 
 @each_notebook
@@ -65,8 +85,8 @@ def test_visible_code_is_short_and_not_mangled(path):
             assert not re.search(r"[\[(]\n\s*[-\w.:\"]+\n\s*[\])]", cell.source), cell.source
             assert not re.search(r"^\s*[\])]+  #", cell.source, re.MULTILINE), cell.source
         if not tags(cell):
-            code = re.sub(r'(?s)""".*?"""', "", cell.source)  # a scenario file may be long
-            lines = [x for x in code.splitlines() if x and not x.startswith(("import", "from"))]
+            shown = re.sub(r'(?s)""".*?"""', "", cell.source)  # a scenario file may be long
+            lines = [x for x in shown.splitlines() if x and not x.startswith(("import", "from"))]
             assert len(lines) <= MOST_LINES, cell.source
 
 

@@ -1,5 +1,6 @@
 """The files around the book: Binder, launch buttons, pins, and the notebook checks themselves."""
 
+import ast
 import os
 import re
 import shutil
@@ -7,7 +8,6 @@ import subprocess
 import sys
 import tomllib
 
-import nbformat
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -15,10 +15,13 @@ from packaging.utils import canonicalize_name
 
 import dplqr
 from problems import ROOT
+from test_chapters import code, numbers_in, quotes_in
 from tools import build_book, pins
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
+README = (ROOT / "README.md").read_text()
+INTRO = ROOT / "book/intro.ipynb"
 
 
 def test_every_requirement_is_pinned_to_a_version_it_allows():
@@ -114,11 +117,35 @@ def test_launch_buttons_follow_the_remote(remote, url, tmp_path, monkeypatch):
     assert build_book.launch_settings().get("repository", {}).get("url") == url
 
 
-def test_the_readme_repeats_only_figures_that_the_opening_page_asserts():
-    results = (ROOT / "README.md").read_text().split("## Results")[1].split("\n## ")[0]
-    intro = " ".join(cell.source for cell in nbformat.read(ROOT / "book/intro.ipynb", 4).cells)
-    figures, asserted = (set(re.findall(r"\d+[.,]\d+|\d+%", text)) for text in (results, intro))
-    assert figures and figures <= asserted
+def unchecked_figures(readme, source):
+    """The numbers in README's results that no call of `quoted` in this code compares with a run."""
+    results = readme.split("## Results")[1].split("\n## ")[0]
+    figures = numbers_in(re.sub(r"(?m)^\d+\. ", "", results))  # less the list's own numbering
+    assert figures
+    checked = {
+        ast.literal_eval(text)
+        for value, text in quotes_in(source)
+        if any(isinstance(node, ast.Name) for node in ast.walk(value))  # not constants alone
+    }
+    return figures - checked
+
+
+def test_the_readme_repeats_only_figures_that_the_opening_page_checks():
+    assert not unchecked_figures(README, code(INTRO))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "figure"),
+    [("All 44", "All 45", "45"), ("to 88", "to 8", "8"), ("is 98%", "is 98", "98")],
+)
+def test_a_wrong_figure_in_the_readme_is_found(old, new, figure):
+    assert unchecked_figures(README.replace(old, new), code(INTRO)) == {figure}
+
+
+@pytest.mark.parametrize("planted", ["", '# quoted(symbols.share, "60%")', 'quoted(0.6, "60%")'])
+def test_a_figure_that_only_the_prose_gives_is_found(planted):
+    source = code(INTRO).replace('quoted(symbols.share, "60%")', planted)
+    assert unchecked_figures(README, source) == {"60%"}
 
 
 def test_the_reference_has_every_public_name():
