@@ -32,7 +32,7 @@ def server(monkeypatch, tmp_path):
     with HTTPServer(("127.0.0.1", 0), Handler) as served:
         served.reply, served.requests = (200, CONTENT, len(CONTENT)), 0
         served.before = []
-        monkeypatch.setattr(downloads, "PAUSES", (0, 0))
+        monkeypatch.setattr("time.sleep", lambda _: None)  # pooch pauses between its tries
         entry = f"http://127.0.0.1:{served.server_port}/x", hashlib.sha256(CONTENT).hexdigest()
         monkeypatch.setattr(downloads, "FILES", {"file.csv": entry})
         monkeypatch.setenv("DPLQR_CACHE", str(tmp_path / "cache"))
@@ -62,18 +62,35 @@ def test_a_broken_download_leaves_nothing_and_says_what_to_do(server, tmp_path, 
     assert not list((tmp_path / "cache").iterdir())
 
 
-@pytest.mark.parametrize("failure", [(200, CONTENT[:99], len(CONTENT)), (503, b"", 0)])
+@pytest.mark.parametrize(
+    "failure", [(200, CONTENT[:99], len(CONTENT)), (200, b"other", 5), (503, b"", 0)]
+)
 def test_a_dropped_download_is_tried_again(server, failure):
     server.before = [failure] * 2
     assert downloads.fetch("file.csv").read_bytes() == CONTENT and server.requests == 3
 
 
-@pytest.mark.parametrize(("status", "text", "tries"), [(404, "Not Found", 1), (502, "Bad", 3)])
-def test_the_status_is_named(server, status, text, tries):
-    server.reply = status, b"", 0
-    with pytest.raises(DataUnavailable, match=f"HTTP {status} {text}"):
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [
+        ((404, b"", 0), "HTTP 404 Not Found"),
+        ((502, b"", 0), "HTTP 502 Bad Gateway"),
+        ((200, b"other", 5), "its hash was wrong"),
+        ((200, CONTENT[:99], len(CONTENT)), "the connection failed or was dropped"),
+    ],
+)
+def test_after_three_tries_the_cause_and_the_address_are_named(server, reply, cause):
+    server.reply = reply
+    with pytest.raises(DataUnavailable, match=f"{cause}.*download http://127.0.0.1"):
         downloads.fetch("file.csv")
-    assert server.requests == tries
+    assert server.requests == 3
+
+
+def test_a_cache_that_cannot_be_made_is_named(server, tmp_path):
+    (tmp_path / "cache").write_text("a file, where the folder should be")
+    with pytest.raises(DataUnavailable, match=r"File exists.*save it as"):
+        downloads.fetch("file.csv")
+    assert server.requests == 0
 
 
 @pytest.mark.parametrize("shown", [0, 1])

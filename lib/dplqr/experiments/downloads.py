@@ -1,8 +1,6 @@
 """The one place that finds other people's files: a named folder, the cache, or a download."""
 
 import os
-import sys
-import time
 import warnings
 from pathlib import Path
 from urllib.parse import quote
@@ -29,6 +27,16 @@ _EIA = (
     "https://raw.githubusercontent.com/truggles/EIA_Cleaned_Hourly_Electricity_Demand_Data/"
     "b80145df5f92aba56c52ed45281831b93543fb3b/data/release_2020_Oct/balancing_authorities/"
 )
+_COVARIANCES = {
+    "TSTPlus_h5_w10": "e746e7c69cbec79efcfd563aa6f704974170f034928643fc251a7ffaf60ddfc2",
+    "InceptionTimePlus_h5_w7": "57e9ca795cb3b0e953a17c636aa9acf14f3a3a0b2f45f4a2e4ccbeebe008f9fc",
+    "GRUPlus_h5_w5": "7f87d8e385a2155cd950992b6f21fbc9973612f0f87d3131a8225a3ab59fa04c",
+}
+_MONTHS = {
+    "apr14": "4c92b95b9918e73ae84bade0bffef6e758e792c247469523130d3c1ad7b646e0",
+    "may14": "3940ebee250998e32e810fed596fa2e5ac170e6926e0da43b977b6f76c6921e9",
+    "jun14": "ca999fb126a068a429c266d6781b1e8825b2acc1c74644481222ca6f01dbb557",
+}
 _GRIDS = {
     "NYIS": "09103d0c758f7a9d697795a851f05ceb87ec9403f17ab8945a0f513468918658",
     "BPAT": "921f2b2b6872877d1200e1b9ee66ca962bd61e21957fee04a40d519f64d0e1eb",
@@ -50,8 +58,6 @@ _GRIDS = {
     "TEC": "5cf737f8ae6ad5d6d51e40e7da20794e21012021ecb50e7869465eee2f035f2d",
 }
 
-#: Seconds to wait before each further try at a download.
-PAUSES = 1, 2
 #: Each file's address and SHA-256, by its local name.
 FILES = {
     "uber-hourly-train.csv": (
@@ -62,31 +68,13 @@ FILES = {
         _AUTHORS + quote("uber data/uber testing data.csv"),
         "d6f6f4aefa38a27e4359c56099e913fb7884d2af634a431bcf0b71fa704b4f5a",
     ),
-    "CovTSTPlus_h5_w10.npy": (
-        _AUTHORS + quote("uber numpy data/CovTSTPlus_h5_w10.npy"),
-        "e746e7c69cbec79efcfd563aa6f704974170f034928643fc251a7ffaf60ddfc2",
-    ),
-    "CovInceptionTimePlus_h5_w7.npy": (
-        _AUTHORS + quote("uber numpy data/CovInceptionTimePlus_h5_w7.npy"),
-        "57e9ca795cb3b0e953a17c636aa9acf14f3a3a0b2f45f4a2e4ccbeebe008f9fc",
-    ),
-    "CovGRUPlus_h5_w5.npy": (
-        _AUTHORS + quote("uber numpy data/CovGRUPlus_h5_w5.npy"),
-        "7f87d8e385a2155cd950992b6f21fbc9973612f0f87d3131a8225a3ab59fa04c",
-    ),
-    "uber-raw-data-apr14.csv": (
-        _PICKUPS + "uber-raw-data-apr14.csv",
-        "4c92b95b9918e73ae84bade0bffef6e758e792c247469523130d3c1ad7b646e0",
-    ),
-    "uber-raw-data-may14.csv": (
-        _PICKUPS + "uber-raw-data-may14.csv",
-        "3940ebee250998e32e810fed596fa2e5ac170e6926e0da43b977b6f76c6921e9",
-    ),
-    "uber-raw-data-jun14.csv": (
-        _PICKUPS + "uber-raw-data-jun14.csv",
-        "ca999fb126a068a429c266d6781b1e8825b2acc1c74644481222ca6f01dbb557",
-    ),
-} | {f"eia/{name}.csv": (f"{_EIA}{name}.csv", digest) for name, digest in _GRIDS.items()}
+}
+for key, digest in _COVARIANCES.items():
+    FILES[f"Cov{key}.npy"] = _AUTHORS + quote(f"uber numpy data/Cov{key}.npy"), digest
+for key, digest in _MONTHS.items():
+    FILES[f"uber-raw-data-{key}.csv"] = f"{_PICKUPS}uber-raw-data-{key}.csv", digest
+for key, digest in _GRIDS.items():
+    FILES[f"eia/{key}.csv"] = f"{_EIA}{key}.csv", digest
 
 
 def fetch(name: str) -> Path:
@@ -94,7 +82,7 @@ def fetch(name: str) -> Path:
 
     It is looked for in the folder named by ``DPLQR_DATA``, then in the user's cache (or the folder
     named by ``DPLQR_CACHE``), and is otherwise downloaded there, unless ``DPLQR_OFFLINE=1``.
-    It shows its progress, and has three tries if the connection drops or the server is busy.
+    It shows its progress, and has three tries.
 
     Raises:
         DataUnavailable: with the cause, the address and where to put the file by hand.
@@ -116,43 +104,38 @@ def fetch(name: str) -> Path:
     if os.environ.get("DPLQR_OFFLINE", "").lower() not in ("", "0", "false", "no"):
         state = "has the wrong hash" if cached.exists() else "is not here"
         raise DataUnavailable(f"{name} {state} and DPLQR_OFFLINE forbids downloads; {advice}")
-    pauses = list(PAUSES)
-    while True:
-        try:
-            return _download(url, digest, cached)
-        except (OSError, ValueError) as error:
-            cause, passing = _cause(error)
-            if not (passing and pauses):
-                message = f"{name} could not be downloaded ({cause}); {advice}"
-                raise DataUnavailable(message) from error
-            time.sleep(pauses.pop(0))
+    try:
+        return _download(url, digest, cached)
+    except (OSError, ValueError) as error:
+        message = f"{name} could not be downloaded ({_cause(error)}); {advice}"
+        raise DataUnavailable(message) from error
 
 
 def _download(url: str, digest: str, path: Path) -> Path:
     """pooch downloads under a temporary name, and renames only after the hash is checked."""
     pooch.get_logger().setLevel("WARNING")
-    with open(os.devnull, "w") as nowhere:
-        shown = nowhere if os.environ.get("DPLQR_PROGRESS") == "0" else sys.stderr
-        with tqdm(
-            total=1,
-            desc=f"downloading {path.name}",
-            unit="B",
-            unit_scale=True,
-            file=shown,
-            leave=False,
-        ) as bar:
-            downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=2**16, timeout=20)
-            return Path(pooch.retrieve(url, digest, path.name, path.parent, downloader=downloader))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    store = pooch.Pooch(path.parent, "", {path.name: digest}, {path.name: url}, retry_if_failed=2)
+    hidden = os.environ.get("DPLQR_PROGRESS") == "0"
+    label = f"downloading {path.name}"
+    with tqdm(total=1, desc=label, unit="B", unit_scale=True, leave=False, disable=hidden) as bar:
+        hooks = {"response": _close_if_refused}
+        downloader = pooch.HTTPDownloader(bar, chunk_size=2**16, timeout=20, hooks=hooks)
+        return Path(store.fetch(path.name, downloader=downloader))
 
 
-def _cause(error: Exception) -> tuple[str, bool]:
-    """Why a download failed, and whether another try may go better."""
-    if (response := getattr(error, "response", None)) is not None:
+def _close_if_refused(response: requests.Response, **_: object) -> None:
+    """pooch would leave the connection open."""
+    if not response.ok:
         response.close()
-        status = response.status_code
-        return f"HTTP {status} {response.reason}", status >= 500 or status in (408, 429)
-    if "SHA256" in str(error):  # as it is if a reply of no stated length is cut short
-        return "its hash was wrong", True
+
+
+def _cause(error: Exception) -> str:
+    """Why a download failed, in a few words."""
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return f"HTTP {error.response.status_code} {error.response.reason}"
     if isinstance(error, requests.RequestException):
-        return f"the connection failed or was dropped: {type(error).__name__}", True
-    return str(error), False
+        return f"the connection failed or was dropped: {type(error).__name__}"
+    if "SHA256" in str(error):
+        return "its hash was wrong"
+    return str(error)
