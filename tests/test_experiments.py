@@ -8,6 +8,7 @@ from dplqr.experiments import arima, figures, frontier, held_out, pickups, uber
 from dplqr.experiments.base import BUDGETS
 from dplqr.experiments.downloads import fetch
 from dplqr.forecasting.windows import futures
+from dplqr.output.theme import THEME
 from problems import ROOT
 
 HOURLY = pytest.mark.needs("uber-hourly")
@@ -64,7 +65,7 @@ def test_results_without_test_windows_have_two_panels():
 
 @pytest.mark.parametrize("size", [(4.4, 4.9), (8, 4.7)])
 def test_no_label_of_the_frontier_touches_a_curve(size):
-    with mpl.rc_context(figures.THEME):
+    with mpl.rc_context(THEME):
         figure = Figure(figsize=size)
         figures.plot_frontier(ax := figure.subplots(), frontier.stored())
         figure.legend(loc="outside upper center", fontsize=10)

@@ -10,22 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .. import _checks as check
-from ..output.theme import PALETTE, STYLES, THEME, log_axis, png_bytes
+from ..output.theme import PALETTE, STYLES, THEME, log_axis
 from .base import BUDGETS, Results, Sample
-
-__all__ = [
-    "PALETTE",
-    "STYLES",
-    "THEME",
-    "log_axis",
-    "plot_boxes",
-    "plot_expected",
-    "plot_forecasts",
-    "plot_frontier",
-    "plot_weights",
-    "png_bytes",
-    "six_panels",
-]
 
 
 def plot_expected(ax: Axes, results: Results) -> None:

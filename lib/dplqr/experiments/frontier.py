@@ -1,7 +1,6 @@
 """What each mechanism's privacy costs on the held-out Uber months, with demand seen a day late."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,19 +39,21 @@ def noise_free(study: Study, days: int = 28) -> Array:
     It needs no caution about noise, so each day it fits the whole linear rule again, on the windows
     of the last ``days`` whose outcomes it has seen.
     """
-    psi, test = study.system.regret_matrix, study.samples.test
-    parts: Any = zip(study.samples.calibration, test, strict=True)
-    origins, truth, forecasts, prior = (np.concatenate(x, axis=x[0].ndim // 3) for x in parts)
+    psi, fit, test = study.system.regret_matrix, study.samples.calibration, study.samples.test
+    assert fit.prior is not None and test.prior is not None
+    origins = np.concatenate([fit.origins, test.origins])
+    truth = np.concatenate([fit.truth, test.truth])
+    prior = np.concatenate([fit.prior, test.prior])
+    forecasts = np.concatenate([fit.forecasts, test.forecasts], axis=1)
     fused = []
-    for rows in np.split(
-        np.arange(len(origins))[-len(test.origins) :], range(24, len(test.origins), 24)
-    ):
-        end = origins[rows[0]] - study.refits.delay
-        seen = slice(*origins.searchsorted([end - 24 * days, end], "right"))
+    for first in range(len(fit.origins), len(origins), 24):
+        today = slice(first, first + 24)
+        end = origins[first] - study.refits.delay
+        seen = (origins > end - 24 * days) & (origins <= end)
         rule = LinearFusion.fit(
             psi, truth[seen], forecasts[:, seen], prior[seen], 0.03, keep_prior=True
         )
-        fused.append(allocate(rule, GENEROUS, 0, "acs").weigh(forecasts[:, rows], prior[rows]))
+        fused.append(allocate(rule, GENEROUS, 0, "acs").weigh(forecasts[:, today], prior[today]))
     return score(psi, test.truth, np.concatenate(fused)).regret
 
 
@@ -66,17 +67,19 @@ def one_number(study: Study, epsilons: Sequence[float]) -> Array:
     assert fit.prior is not None and test.prior is not None
     codes = [SymbolCode.fit(psi, fit.truth, x, fit.prior, 1) for x in fit.forecasts]
     encoders = np.array([code.encoder[:, 0] for code in codes])
-    news = fit.forecasts - fit.prior, test.forecasts - test.prior
-    then, now = (np.einsum("ind,id->ni", x, encoders) for x in news)
-    surprises, options = (fit.truth - fit.prior, test.truth - test.prior), []
-    for limit in np.outer(np.geomspace(0.1, 8, 25), then.std(axis=0)):
-        past, _ = numbers = [np.clip(z - then.mean(axis=0), -limit, limit) for z in (then, now)]
+    fit_numbers = np.einsum("ind,id->ni", fit.forecasts - fit.prior, encoders)
+    test_numbers = np.einsum("ind,id->ni", test.forecasts - test.prior, encoders)
+    fit_surprise, test_surprise = fit.truth - fit.prior, test.truth - test.prior
+    centre, options = fit_numbers.mean(axis=0), []
+    for limit in np.outer(np.geomspace(0.1, 8, 25), fit_numbers.std(axis=0)):
+        past, later = (np.clip(x - centre, -limit, limit) for x in (fit_numbers, test_numbers))
         noise = np.diag(2 * (2 * limit / epsilons) ** 2)
-        weights = np.linalg.solve(past.T @ past + len(past) * noise, past.T @ surprises[0])
-        added = np.trace(psi @ weights.T @ noise @ weights)
-        pairs = zip(surprises, numbers, strict=True)
-        options.append([score(psi, x, z @ weights).regret + added for x, z in pairs])
-    return min(options, key=lambda regrets: regrets[0].mean())[1]
+        weights = np.linalg.solve(past.T @ past + len(past) * noise, past.T @ fit_surprise)
+        from_noise = np.trace(psi @ weights.T @ noise @ weights)
+        fitted = score(psi, fit_surprise, past @ weights).regret + from_noise
+        tested = score(psi, test_surprise, later @ weights).regret + from_noise
+        options.append((fitted.mean(), tested))
+    return min(options, key=lambda option: option[0])[1]
 
 
 def kept(study: Study, regret: Array, noise_free: Array) -> dict[str, float]:

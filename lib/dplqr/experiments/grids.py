@@ -150,7 +150,7 @@ def noise_free(series: pd.DataFrame, forecast: pd.DataFrame) -> Array:
         found = said[day] - np.transpose(bias) - free[day]
         found = np.where(abs(found) < free[day] / 2, found, 0)
         usual = np.mean((truth[kept] - free[kept]) ** 2, axis=(0, 1))
-        news[day] = found * (np.mean(found**2, axis=0) < 50 * usual)
+        news[day] = np.where(np.mean(found**2, axis=0) < 50 * usual, found, 0)
         if day % 7 == 0 and news[kept].any():
             x, y = news[kept].reshape(-1, p), surprises[kept]
             products = x.T @ x

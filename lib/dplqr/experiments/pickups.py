@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from os import PathLike
 
+import numpy as np
 import pandas as pd
 
 from .. import _checks as check
@@ -42,12 +43,13 @@ def read_pickups(
 
 def _located(chunk: pd.DataFrame) -> pd.DataFrame:
     placed = chunk["Lat"].between(-90, 90) & chunk["Lon"].between(-180, 180)
-    if (blank := chunk["Date/Time"].isna() | ~placed).any():
+    blank = chunk["Date/Time"].isna() | ~placed
+    if blank.any():
         raise ValueError(f"pickup {chunk.index[blank][0] + 1} has no valid time or position")
     stamps = chunk["Date/Time"].cat  # each distinct minute is parsed once
     hours = pd.to_datetime(stamps.categories, format="%m/%d/%Y %H:%M:%S").floor("h")
     lat, lon = chunk["Lat"], chunk["Lon"]
-    region = (lat >= LATITUDE) + 2 * (lon >= LONGITUDE)
+    region = np.where(lon >= LONGITUDE, 2, 0) + np.where(lat >= LATITUDE, 1, 0)  # as in REGIONS
     located = pd.DataFrame(
         {"hour": hours.take(stamps.codes.to_numpy()), "lat": lat, "lon": lon, "region": region}
     )

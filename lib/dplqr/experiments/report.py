@@ -22,7 +22,8 @@ def reproduce(name: str, variant: str | None, as_json: bool, out: Path | None) -
         warnings.warn(note, stacklevel=2)
     results, files = experiment.run(), {}
     if out is not None or not as_json:
-        from .figures import png_bytes, six_panels
+        from ..output.theme import png_bytes
+        from .figures import six_panels
 
         figure = _free_path(name) if out is None else out / f"{name}.png"
         files[figure] = png_bytes(six_panels(results))

@@ -34,14 +34,9 @@ DAY, WEEK = 24, 168
 FIT_END, TRAIN_END, END = 76 * DAY, 122 * DAY, 4391
 #: Forecast origins. The networks learn on FIT, their errors are measured on CALIBRATION, and
 #: TEST is August and September. No forecast reaches into the next part.
-FIT, CALIBRATION, TEST = (
-    np.arange(first, end - SYSTEM.horizon + 1)
-    for first, end in [
-        (max(ARCHITECTURES.values()), FIT_END),
-        (FIT_END, TRAIN_END),
-        (TRAIN_END, END),
-    ]
-)
+FIT = np.arange(max(ARCHITECTURES.values()), FIT_END - SYSTEM.horizon + 1)
+CALIBRATION = np.arange(FIT_END, TRAIN_END - SYSTEM.horizon + 1)
+TEST = np.arange(TRAIN_END, END - SYSTEM.horizon + 1)
 
 # A wheel carries the stored results inside the package; a checkout keeps them in data/.
 _PACKAGED = Path(__file__).parents[1] / "_data"
