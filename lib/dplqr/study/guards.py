@@ -8,16 +8,18 @@ import pandas as pd
 
 from .._checks import Array, Origins
 
-#: A value is stray if it lies the first of these times the range of the others outside them.
-#: At the second, it is no peak but a mistake.
-STRAY, WILD = 3, 10
+#: A value is stray if it lies this many times the range of the others outside them.
+STRAY = 3
+#: At this many times, it is no peak but a mistake.
+WILD = 10
 #: The most distinct strays on each side, and the most that are taken as gaps.
 MAX_STRAYS = 3
 #: A forecast matches if its error is under this share of the series' roughness.
 TOO_GOOD = 0.02
-#: A shift fits clearly better if it leaves under this share of the squared error, and gains
-#: that many standard errors.
-SHIFTED, SURE = 0.7, 4
+#: A shift fits clearly better if it leaves under this share of the squared error.
+SHIFTED = 0.7
+#: A difference is significant at this many standard errors.
+SURE = 4
 #: Later forecasts give the first step away if they leave under this share of its variance.
 GIVEN_AWAY = 0.25
 #: Fewer forecasts than this prove nothing.
@@ -26,130 +28,172 @@ FEW = 10
 
 def without_strays(frame: pd.DataFrame, known: int) -> tuple[pd.DataFrame, list[str]]:
     """Drop wild values from the first ``known`` steps, which set the bounds; name those kept."""
-    kept = []
+    notes = []
     for name in frame.columns:
-        if 0 < len(strays := _strays(frame[name].iloc[:known], WILD)) <= MAX_STRAYS:
+        wild = _strays(frame[name].iloc[:known], WILD)
+        if 0 < len(wild) <= MAX_STRAYS:
             frame = frame.copy()
-            frame.loc[strays.index, name] = np.nan
+            frame.loc[wild.index, name] = np.nan
             gap = "it would set the bounds, so it is a gap; set bounds to keep it"
-            warnings.warn(_note(strays, gap), stacklevel=2)
-        if len(strays := _strays(frame[name], STRAY)):
-            kept += [_note(strays, "it is kept; if it is wrong, blank it or list it in na_values")]
-    return frame, kept
+            warnings.warn(_note(wild, gap), stacklevel=2)
+        kept = _strays(frame[name], STRAY)
+        if len(kept):
+            advice = "it is kept; if it is wrong, blank it or list it in na_values"
+            notes.append(_note(kept, advice))
+    return frame, notes
 
 
 def _strays(series: pd.Series, times: float) -> pd.Series:
+    """The extreme values that lie beyond a gap of that many times the range of the others."""
     values = np.sort(series.dropna().unique())
-    if (k := min(MAX_STRAYS, (len(values) - 1) // 4)) < 1:
+    tail = min(MAX_STRAYS, (len(values) - 1) // 4)
+    if tail < 1:
         return series[:0]
-    times *= 1 if len(values) > 15 else 5  # few distinct values understate the range
-    wide = np.flatnonzero(np.diff(values) > times * (values[-k - 1] - values[k]))
-    low = values[wide[wide < k].max(initial=-1) + 1]
-    high = values[wide[wide >= k].min(initial=len(values) - 1)]
-    return series[(series < low) | (series > high)]
+    if len(values) < 16:  # few distinct values understate the range
+        times *= 5
+    trimmed_range = values[-tail - 1] - values[tail]
+    gaps = np.flatnonzero(np.diff(values) > times * trimmed_range)
+    lowest = values[max(gaps[gaps < tail], default=-1) + 1]
+    highest = values[min(gaps[gaps >= tail], default=-1)]
+    return series[(series < lowest) | (series > highest)]
 
 
 def _note(strays: pd.Series, outcome: str) -> str:
-    more = f" (and {len(strays) - 1:,} more like it)" * (len(strays) > 1)
+    more = f" (and {len(strays) - 1:,} more like it)" if len(strays) > 1 else ""
     return (
         f"the series {strays.name!r} has {strays.iloc[0]:g} at {strays.index[0]}{more}, far from "
         f"all its other values; {outcome}"
     )
 
 
-def too_good(series: Array, steps: Origins, kinds: Origins, said: Array) -> tuple[int, int] | None:
-    """A row and a series of ``said`` whose kind matches the truth, also if rounded or rescaled.
+def too_good(
+    series: Array, steps: Origins, groups: Origins, forecasts: Array
+) -> tuple[int, int] | None:
+    """A row and a column of the forecasts whose group copies the truth, even rounded or rescaled.
 
-    A step says nothing if the series stands still there, or is at its usual value for that kind.
-    A forecast at its own usual value is right by chance. Rare kinds are judged together.
+    Row i of the (N, p) ``forecasts`` is for ``series[steps[i]]``, and is judged with ``groups[i]``.
     """
-    _, which, sizes = np.unique(kinds, return_inverse=True, return_counts=True)
-    kinds = np.where(sizes[which] < 3 * FEW, -1, which)
-    at = np.maximum(steps, 2)
-    truth, told = pd.DataFrame(series[steps], kinds), pd.DataFrame(said, kinds)
-    bends = pd.DataFrame(np.abs(series[at] - 2 * series[at - 1] + series[at - 2]))
-    limit = TOO_GOOD * bends.clip(upper=bends.quantile(0.98), axis=1).mean() / 2
+    _, groups, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    groups = np.where(sizes[groups] < 3 * FEW, -1, groups)  # small groups are judged together
+    truth = pd.DataFrame(series[steps], index=groups)
+    forecast = pd.DataFrame(forecasts, index=groups)
+    tolerance = TOO_GOOD * _roughness(series, steps)
 
-    def by_kind(frame: pd.DataFrame, share: float) -> pd.DataFrame:
-        return frame.groupby(level=0).quantile(share).loc[kinds]
+    def quantile(frame: pd.DataFrame, share: float) -> pd.DataFrame:
+        return frame.groupby(level=0).quantile(share).loc[groups]
 
-    centred, own = truth - by_kind(truth, 0.5), told - by_kind(told, 0.5)
-    rescaled = own * by_kind(centred.abs(), 0.9) / by_kind(own.abs(), 0.9)
-    gaps = pd.DataFrame(np.diff(np.sort(said, axis=0), axis=0))
-    rounding = (0.501 * gaps[gaps > 0].min()).where((gaps > 0).sum() >= FEW, 0)
-    telling = (centred.abs() > limit) & (series[steps] != series[steps - 1])
-    rows, good = telling.groupby(level=0).sum(), False
-    for errors, within, share in [
-        ((truth - told).where(own != 0), limit, 0.5),
-        ((centred - rescaled).where(own != 0), limit, 0.5),
-        (truth - told, rounding, 0.95),
-    ]:
-        matches = (telling & (errors.abs() <= within)).groupby(level=0).sum()
-        good = good | ((matches > share * rows) & (rows >= FEW)).to_numpy()
-    for kind, column in np.argwhere(good)[:1]:
-        return int(np.argmax(kinds == rows.index[kind])), int(column)
-    return None
+    true_deviation = truth - quantile(truth, 0.5)
+    deviation = forecast - quantile(forecast, 0.5)
+    rescaled = deviation * quantile(true_deviation.abs(), 0.9) / quantile(deviation.abs(), 0.9)
+    # A step is no evidence if the series stands still there, or is at its median.
+    informative = (true_deviation.abs() > tolerance) & (series[steps] != series[steps - 1])
+    counts = informative.groupby(level=0).sum()
+
+    def share_of(matches: pd.DataFrame) -> pd.DataFrame:
+        return (informative & matches).groupby(level=0).sum() / counts
+
+    error = (truth - forecast).abs()
+    moved = deviation != 0  # a forecast at its own median is right only by chance
+    copies = share_of(moved & (error <= tolerance)) > 0.5
+    copies |= share_of(moved & ((true_deviation - rescaled).abs() <= tolerance)) > 0.5
+    copies |= share_of(error <= _rounding_error(forecasts)) > 0.95
+    found = np.argwhere(copies & (counts >= FEW))
+    if len(found) == 0:
+        return None
+    group, column = found[0]
+    return int(np.argmax(groups == counts.index[group])), int(column)
 
 
-def shifted(truth: Array, said: Array, sizes: Origins, cycle: int) -> tuple[int, int] | None:
-    """The step of a window that a later forecast fits clearly better, and the shift, if any does.
+def _roughness(series: Array, steps: Origins) -> pd.Series:
+    """Each column's mean distance from the average of its two neighbours, with outliers capped."""
+    steps = np.maximum(steps, 2)
+    distances = pd.DataFrame(series[steps] - 2 * series[steps - 1] + series[steps - 2]).abs() / 2
+    return distances.clip(upper=distances.quantile(0.98), axis=1).mean()
 
-    An earlier forecast has a negative shift. Both arrays hold N windows, with the largest of the
-    ``sizes`` in steps on either side. Shifting the forecasts and not the truth clears a vendor that
-    merely lags. The truth is shifted only where it gave none that far ahead, or would have known
-    more. It is then cleared if it does as well as a copy of the last value that it knew. So it is
-    if it mostly copies the value a whole number of ``cycle`` steps ago, or beats that copy.
+
+def _rounding_error(values: Array) -> pd.Series:
+    """Half the least gap between each column's distinct values, or 0 if there are few of them."""
+    gaps = pd.DataFrame(np.diff(np.sort(values, axis=0), axis=0))
+    gaps = gaps[gaps > 0]
+    return (0.501 * gaps.min()).where(gaps.count() >= FEW, 0)
+
+
+def shifted(truth: Array, forecasts: Array, sizes: Origins, season: int) -> tuple[int, int] | None:
+    """The step of a window that a shifted forecast fits clearly better, and the shift, if any does.
+
+    Both arrays hold N windows, with the largest of the ``sizes`` in steps on either side. A shift
+    is positive if a later forecast fits better, and negative if an earlier one does.
     """
-    K, T = sizes[-1], truth.shape[1] - 2 * sizes[-1]
+    margin = sizes[-1]
+    horizon = truth.shape[1] - 2 * margin
 
-    def at(values: Array, shift: int) -> Array:
-        return values[:, K + shift : K + shift + T]
+    def window(values: Array, shift: int = 0) -> Array:
+        return values[:, margin + shift : margin + shift + horizon]
 
-    def errors(k: int) -> Array:
-        return at(said, k) - at(truth, 0) if k in given else at(said, 0) - at(truth, -k)
+    unshifted = window(forecasts) - window(truth)
+    overlaps = {k: np.isfinite(window(forecasts, k) + unshifted).mean() for k in (0, -1, *sizes)}
+    offered = {k for k, share in overlaps.items() if share > 0.25}
 
-    own = at(said, 0) - at(truth, 0)
-    given = {k for k in (0, -1, *sizes) if np.isfinite(at(said, k) + own).mean() > 0.25}
-    ratio, sure, k = min((*_ratio(errors(k), own), int(k)) for k in (*sizes, *-sizes))
-    if ratio >= SHIFTED or not sure:
+    def errors(shift: int) -> Array:
+        # Shifting the forecasts clears a vendor that merely lags. The truth is shifted only where
+        # the vendor gave no forecast that far ahead, or would have known more.
+        if shift in offered:
+            return window(forecasts, shift) - window(truth)
+        return window(forecasts) - window(truth, -shift)
+
+    fits = [(*_compare(errors(k), unshifted), int(k)) for k in (*sizes, *-sizes)]
+    ratio, significant, shift = min(fits)
+    if ratio >= SHIFTED or not significant:
         return None
-    copied, _ = _ratio(own, at(truth, -k) - at(truth, 0))
-    lags = k > 0 and k not in given and (k - 1 in given or k <= T) and copied * SHIFTED < 1
-    left = np.abs(errors(k)[own != 0])
-    plain = np.sum(left == 0) > np.sum(left > 0)
-    if lags or (k > 0 and k % cycle == 0 and (plain or copied < (1.001 if ratio < 0.05 else 0.9))):
-        return None
-    return int(np.argmin([_ratio(errors(k)[:, [j]], own[:, [j]])[0] for j in range(T)])), k
+    if shift > 0:  # an honest vendor may be copying the value of that many steps ago
+        against_copy, _ = _compare(unshifted, window(truth, -shift) - window(truth))
+        is_last_known = shift not in offered and (shift - 1 in offered or shift <= horizon)
+        if is_last_known and against_copy < 1 / SHIFTED:
+            return None
+        remaining = np.abs(errors(shift)[unshifted != 0])
+        mostly_copies = np.sum(remaining == 0) > np.sum(remaining > 0)
+        # A forecast that is nearly the copy need only tie with it. Any other must beat it.
+        as_good = against_copy < (1.001 if ratio < 0.05 else 0.9)
+        if shift % season == 0 and (mostly_copies or as_good):
+            return None
+    by_step = [_compare(errors(shift)[:, [t]], unshifted[:, [t]])[0] for t in range(horizon)]
+    return int(np.argmin(by_step)), shift
 
 
-def _ratio(errors: Array, others: Array) -> tuple[float, bool]:
-    """How one set of (N, T) errors compares in its squares, and whether it is surely smaller."""
-    pair = np.array([errors, others])[:, both := np.isfinite(errors + others)]
-    if len(windows := np.unique(rows := both.nonzero()[0])) < FEW:
+def _compare(errors: Array, baseline: Array) -> tuple[float, bool]:
+    """The ratio of two sets of (N, T) errors' mean squares, and whether it is significantly low."""
+    known = np.isfinite(errors + baseline)
+    rows, _ = known.nonzero()
+    windows = np.unique(rows)
+    if len(windows) < FEW:
         return 1.0, False
+    pair = np.array([errors[known], baseline[known]])
     squares = (pair - np.median(pair, axis=1, keepdims=True)) ** 2
-    squares = np.minimum(squares, np.quantile(squares, 0.98, axis=1).max())  # one bad value
-    ratio = squares[0].mean() / squares[1].mean() if squares[1].any() else np.inf
-    gains = np.bincount(rows, squares[1] - squares[0])[windows]
+    cap = np.quantile(squares, 0.98, axis=1).max()  # so that one bad value hides nothing
+    new, old = np.minimum(squares, cap)
+    ratio = new.mean() / old.mean() if old.any() else np.inf
     # Neighbouring windows overlap, so the standard error comes from √N batches of them.
-    gains = np.array([x.sum() for x in np.array_split(gains, max(isqrt(len(gains)), FEW))])
-    return ratio, ratio < 0.1 or gains.mean() > SURE * gains.std(ddof=1) / len(gains) ** 0.5
+    by_window = np.bincount(rows, old - new)[windows]
+    batches = np.array_split(by_window, max(isqrt(len(windows)), FEW))
+    gains = np.array([batch.sum() for batch in batches])
+    standard_error = gains.std(ddof=1) / len(gains) ** 0.5
+    return ratio, ratio < 0.1 or gains.mean() > SURE * standard_error
 
 
-def given_away(truth: Array, before: Array, later: Array) -> int | None:
-    """A series whose (N, p) next value is all but settled by the forecasts of the steps after it.
+def given_away(truth: Array, before: Array, later: Array) -> bool:
+    """Whether (N, j) forecasts of later steps all but settle the (N,) true values.
 
-    ``before`` is (N, k, p) what was known without them, and ``later`` is (N, j, p).
+    It regresses them on the (N, k) values that were known ``before``, with and without those.
     """
-    for column, values in enumerate(truth.T):
-        old, new = before[..., column], later[..., column]
-        old, new = (x[:, np.isfinite(x).mean(axis=0) > 0.9] for x in (old, new))
-        table = np.column_stack([np.ones(len(values)), old, new, values])
-        if len(table := table[np.isfinite(table).all(axis=1)]) >= FEW + 3 * table.shape[1]:
-            left = [
-                np.var(table[:, -1] - x @ np.linalg.lstsq(x, table[:, -1])[0])
-                for x in (table[:, : 1 + old.shape[1]], table[:, :-1])
-            ]
-            if left[1] < GIVEN_AWAY * left[0] - 1e-20:
-                return column
-    return None
+    before, later = (x[:, np.isfinite(x).mean(axis=0) > 0.9] for x in (before, later))
+    table = np.column_stack([np.ones(len(truth)), before, later, truth])
+    table = table[np.isfinite(table).all(axis=1)]
+    if len(table) < FEW + 3 * table.shape[1]:
+        return False
+
+    def unexplained(regressors: Array) -> float:
+        coefficients = np.linalg.lstsq(regressors, table[:, -1])[0]
+        return float(np.var(table[:, -1] - regressors @ coefficients))
+
+    without_later = unexplained(table[:, : 1 + before.shape[1]])
+    return unexplained(table[:, :-1]) < GIVEN_AWAY * without_later - 1e-20
