@@ -1,6 +1,7 @@
 """A study's answer, as data, as text and in a notebook."""
 
 import textwrap
+from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -13,9 +14,10 @@ from ..fusion.base import Fusion
 from ..plan import Plan, as_text, printable
 from ..promises import rounded
 from ..source import Source, datasets
-from .verdict import MARGIN
-from .worth import Worth, short, unpaid
+from .worth import Worth, conclusion, short
 
+#: A report's paragraphs and tables, in their order.
+Parts = Iterator[str | pd.DataFrame]
 LABELS = {
     "plan": "this plan",
     "acs": "ACS (paper's rule)",
@@ -76,84 +78,83 @@ class Report:
         return pd.DataFrame(self.rows).set_index("method")
 
     def __repr__(self) -> str:
-        return "\n".join(
-            x if isinstance(x, str) else x.to_string(col_space=9) for x in self._parts()
-        )
+        parts = (x if isinstance(x, str) else x.to_string(col_space=9) for x in self._parts())
+        return "\n".join(parts)
 
     def _repr_html_(self) -> str:
-        parts = (
-            f"<p>{escape(x)}</p>" if isinstance(x, str) else x.to_html()
-            for x in self._parts()
-            if len(x)
-        )
-        return as_text("".join(parts))
+        parts = [part for part in self._parts() if len(part)]
+        html = (f"<p>{escape(x)}</p>" if isinstance(x, str) else x.to_html() for x in parts)
+        return as_text("".join(html))
 
-    def _parts(self) -> list[str | pd.DataFrame]:
-        plan, stamps = self.first, self.stamps
-        regrets = pd.DataFrame(
-            {
-                "expected": "-"
-                if row["expected_regret"] is None
-                else short(row["expected_regret"]),
-                "realised": short(row["realised_regret"]),
-                "95% interval": f"{short(row['low'])} to {short(row['high'])}",
-            }
-            for row in self.rows
-        ).set_axis([LABELS.get(row["method"], row["method"]) for row in self.rows])
+    def _parts(self) -> Parts:
+        plan = self.first
+        budget = f"${plan.budget:,.10g} {self.worth.period}" if self.worth else f"{plan.budget:g}"
+        yield f"Plan for a budget of {budget} ({self.rule} rule, {plan.certificate})"
+        yield printable(plan.table())
+        yield ""
+        for name, promise in zip(plan.names, plan.promises, strict=True):
+            yield f"{name}:\n{_wrapped(promise, '  ')}"
+        yield ""
+        yield from self._privacy()
+        yield ""
+        tested = f"{len(self.stamps):,} held-out windows, {self.stamps[0]} to {self.stamps[-1]}"
+        rival = LABELS.get(self.verdict["best_free"], self.verdict["best_free"])
+        if self.worth:
+            yield from self._in_units(self.worth, tested, rival)
+        else:
+            yield from self._in_regret(tested, rival)
+        if self.verdict.get("doubts"):
+            yield "This verdict may be false, as the data is in doubt:"
+            yield from (_wrapped(doubt, "- ") for doubt in self.verdict["doubts"])
 
-        def small(value: float) -> str:
-            """A difference in regret. One that is under a millionth of the regret is none."""
+    def _in_units(self, worth: Worth, tested: str, rival: str) -> Parts:
+        yield f"Lost to forecast errors, in {worth.unit} {worth.period},\non {tested}"
+        yield self._regrets().drop(columns="expected")
+        yield ""
+        yield f"Savings are over the best free option ({rival}); ε is for one release."
+        yield from self._order()
+        free = next(row["realised_regret"] for row in self.rows if row["method"] == "free")
+        epsilons = [] if self.accounts is None else list(self._given_up()["per_release"])
+        lines = worth.sentences(self.verdict, self.first.budget, epsilons, free, self.spent)
+        yield from map(_wrapped, lines)
+
+    def _in_regret(self, tested: str, rival: str) -> Parts:
+        plan = self.first
+
+        def difference(value: float) -> str:
+            """One that is under a millionth of the regret is none."""
             return short(value if abs(value) > 1e-6 * plan.expected_regret else 0, 2)
 
         when = "Before" if self.sample == "exact" else "At the end of"
-        budget = f"${plan.budget:,.10g} {self.worth.period}" if self.worth else f"{plan.budget:g}"
-        tested = f"{len(stamps):,} held-out windows, {stamps[0]} to {stamps[-1]}"
-        rival = LABELS.get(self.verdict["best_free"], self.verdict["best_free"])
-        parts: list[str | pd.DataFrame] = [
-            f"Plan for a budget of {budget} ({self.rule} rule, {plan.certificate})",
-            printable(plan.table()),
-            "",
-            *(
-                f"{name}:\n{textwrap.fill(text, 80, initial_indent='  ', subsequent_indent='  ')}"
-                for name, text in zip(plan.names, plan.promises, strict=True)
-            ),
-            "",
-            *self._privacy(),
-            "",
-        ]
-        if worth := self.worth:
-            free = next(row["realised_regret"] for row in self.rows if row["method"] == "free")
-            epsilons = [] if self.accounts is None else [*self._given_up()["per_release"]]
-            lines = worth.sentences(self.verdict, plan.budget, epsilons, free, self._spent)
-            return [
-                *parts,
-                f"Lost to forecast errors, in {worth.unit} {worth.period},\non {tested}",
-                regrets.drop(columns="expected"),
-                "",
-                f"Savings are over the best free option ({rival}); ε is for one release.",
-                *(textwrap.fill(line, 80) for line in [*self._orders(), *lines]),
-                *self._doubts(),
-            ]
-        parts.append(f"{when} the test, its expected regret was {short(plan.expected_regret)}.")
+        yield f"{when} the test, its expected regret was {short(plan.expected_regret)}."
         if all(isinstance(x.terms, Logistic) for x in plan.sources):  # others may rise in jumps
-            parts.append(f"Further budget lowers that by {small(plan.marginal_value)} per unit.")
+            yield f"Further budget lowers that by {difference(plan.marginal_value)} per unit."
         if self.best is not None:
-            parts.append(
+            yield (
                 f"At this price the best budget is {short(self.best.budget, 2)}, for an expected "
                 f"regret of {short(self.best.expected_regret)}."
             )
-        gain, low, high = (small(self.verdict[key]) for key in ("gain", "low", "high"))
-        return [
-            *parts,
-            "",
-            f"Regret on {tested}",
-            regrets,
-            "",
-            f"The gain over the best free option ({rival}) is {gain} ({low} to {high}).",
-            *(textwrap.fill(line, 80) for line in self._orders()),
-            textwrap.fill(self._sentence(), 80),
-            *self._doubts(),
-        ]
+        yield ""
+        yield f"Regret on {tested}"
+        yield self._regrets()
+        yield ""
+        gain, low, high = (difference(self.verdict[key]) for key in ("gain", "low", "high"))
+        yield f"The gain over the best free option ({rival}) is {gain} ({low} to {high})."
+        yield from self._order()
+        spent = plan.budget if self.spent is None else self.spent
+        yield _wrapped(conclusion(self.verdict, plan.budget, spent, None))
+
+    def _regrets(self) -> pd.DataFrame:
+        """The rows, as they are printed."""
+        cells = {}
+        for row in self.rows:
+            expected = row["expected_regret"]
+            cells[LABELS.get(row["method"], row["method"])] = {
+                "expected": "-" if expected is None else short(expected),
+                "realised": short(row["realised_regret"]),
+                "95% interval": f"{short(row['low'])} to {short(row['high'])}",
+            }
+        return pd.DataFrame.from_dict(cells, orient="index")
 
     @property
     def coverage(self) -> str:
@@ -170,21 +171,24 @@ class Report:
             "above are those that it ended with."
         )
 
-    def _privacy(self) -> list[str | pd.DataFrame]:
-        words = textwrap.fill(self.coverage, 80)
+    def _privacy(self) -> Parts:
+        words = _wrapped(self.coverage)
         if self.trained:
             words += "\nThe records that a forecaster was fitted on are not covered."
         if self.accounts is None:
-            return [words]
-        accounts, sources = self._given_up(), self.first.sources
-        if delta := accounts["delta"].max():
+            yield words
+            return
+        accounts = self._given_up()
+        delta = accounts["delta"].max()
+        if delta:
             words = f"The table's figures hold with a δ of {rounded(delta)}.\n{words}"
-        if sum(self.accounts["releases"] > 0) > 1 and not any(x.dataset for x in sources):
+        sellers = sum(self.accounts["releases"] > 0)
+        if sellers > 1 and not any(source.dataset for source in self.first.sources):
             words += "\nIf sources read the same data their ε add; give them one dataset to see it."
         names = {"per_release": "ε/release", "per_forecast": "ε/forecast", "total": "in total"}
         table = accounts[[*names]].map(rounded).rename(columns=names).rename_axis(None)
         table.insert(0, "releases", accounts["releases"].map("{:,.0f}".format).to_numpy())
-        return ["The most ε given up in the test", table, words]
+        yield from ("The most ε given up in the test", table, words)
 
     def _given_up(self) -> pd.DataFrame:
         """The accounts, and their sums over the sources that share a dataset."""
@@ -193,39 +197,20 @@ class Report:
         sums = {f"all that read {x!r}": self.accounts.iloc[i].sum() for x, i in groups.items()}
         return pd.concat([self.accounts, pd.DataFrame(sums).T]) if sums else self.accounts
 
-    @property
-    def _spent(self) -> float:
-        return self.first.budget if self.spent is None else self.spent
-
-    def _orders(self) -> list[str]:
+    def _order(self) -> Parts:
         """The tier to buy from each price list, in words."""
         plan, orders = self.first, []
+        currency = "$" if self.worth else ""
         for name, source, paid in zip(plan.names, plan.sources, plan.incentives, strict=True):
-            if isinstance(prices := source.terms, Prices):
-                price = f"{'$' * bool(self.worth)}{paid:,.10g} for ε = {rounded(prices(paid))}"
+            prices = source.terms
+            if isinstance(prices, Prices):
+                price = f"{currency}{paid:,.10g} for ε = {rounded(prices(paid))}"
                 tier = f"tier {prices.tier(paid)} ({price})" if prices.tier(paid) else "nothing"
                 orders.append(f"{tier} from {name}")
-        start = "Buy" if self.verdict["worthwhile"] else "The best choice for this budget is"
-        return [f"{start} {'; '.join(orders)}."] if orders and plan.epsilons.any() else []
+        if orders and plan.epsilons.any():
+            start = "Buy" if self.verdict["worthwhile"] else "The best choice for this budget is"
+            yield _wrapped(f"{start} {'; '.join(orders)}.")
 
-    def _doubts(self) -> list[str]:
-        doubts = self.verdict.get("doubts", [])
-        lines = [textwrap.fill(x, 80, initial_indent="- ", subsequent_indent="  ") for x in doubts]
-        return ["This verdict may be false, as the data is in doubt:", *lines] if lines else []
 
-    def _sentence(self) -> str:
-        budget, sure, cost = self._spent, self.verdict["sure_gain"], self.verdict["cost"]
-        if budget == 0:
-            return unpaid(self.first.budget)
-        if sure == 0:
-            return "Paying is not worthwhile: it does not reliably beat what is free."
-        if sure > (cost or 0) and not self.verdict["worthwhile"]:
-            return f"Paying is not worthwhile: the gain may be under {MARGIN:.0%} of the regret."
-        if cost is None:
-            return (
-                f"Paying is worthwhile if a unit of payment costs less than "
-                f"{short(sure / budget, 2)} in regret; set price to say."
-            )
-        if self.verdict["worthwhile"]:
-            return f"Paying is worthwhile: the gain covers the cost of {short(cost)}."
-        return f"Paying is not worthwhile: the gain may not cover the cost of {short(cost)}."
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, 80, initial_indent=indent, subsequent_indent=" " * len(indent))

@@ -22,10 +22,8 @@ def verdict(
 ) -> dict[str, Any]:
     """The plan must beat the free forecast, and also any free row that did better than it."""
     free = [name for name in regrets if name not in ("plan", "acs", "uniform")]
-    free.sort(
-        key=lambda name: name == "paying nothing"
-    )  # a tie goes to a method that needs no vendor
-    rival = min(free, key=lambda name: regrets[name].mean())
+    # A tie goes to a method that needs no vendor.
+    rival = min(free, key=lambda name: (regrets[name].mean(), name == "paying nothing"))
     if regrets[rival].mean() >= 0.999 * regrets["free"].mean():  # a tie
         rival = "free"
     gain, low, high = interval(regrets[rival] - regrets["plan"])
@@ -34,7 +32,7 @@ def verdict(
     capped = np.minimum(saved, regrets["free"].mean())
     sure = min(low, max(interval(saved)[1], interval(capped)[1]))
     cost = (price or 0) * budget
-    return {
+    found: dict[str, Any] = {
         "worthwhile": budget > 0 and bool(sure > max(cost, MARGIN * regrets[rival].mean())),
         "best_free": rival,
         "gain": gain,
@@ -42,4 +40,7 @@ def verdict(
         "high": high,
         "sure_gain": max(sure, 0.0),
         "cost": None if price is None else cost,
-    } | ({"doubts": [*doubts]} if doubts else {})
+    }
+    if doubts:
+        found["doubts"] = list(doubts)
+    return found

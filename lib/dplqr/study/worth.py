@@ -1,4 +1,4 @@
-"""A verdict in MWh and dollars, for a battery or a purchase."""
+"""A verdict in words: in regret, or in MWh and dollars for a battery or a purchase."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -27,8 +27,8 @@ class Worth:
     @property
     def period(self) -> str:
         """How often it decides, in words."""
-        named = {1: "an hour", 24: "a day", 168: "a week"}
-        return named.get(round(self.hours, 6), f"every {self.hours:g} hours")  # type: ignore[call-overload]
+        named: dict[float, str] = {1: "an hour", 24: "a day", 168: "a week"}
+        return named.get(round(self.hours, 6), f"every {self.hours:g} hours")
 
     def sentences(
         self,
@@ -39,37 +39,17 @@ class Worth:
         spent: float | None = None,
     ) -> list[str]:
         """What was saved and whether it pays, given each source's ε and the free loss."""
-        gain, low, high, sure = (verdict[key] for key in ("gain", "low", "high", "sure_gain"))
-        lines, period = [], self.period
         if self.value is not None and self.value < 0.01:
             return ["Even with the load known, the battery saves under a cent; buy no forecast."]
+        lines = []
         if self.value:
             lines.append(
-                f"With the load known, the battery would save {dollars(self.value)} {period}. The "
-                f"free forecast already gets {1 - free / self.value:.1%} of that."
+                f"With the load known, the battery would save {dollars(self.value)} {self.period}. "
+                f"The free forecast already gets {1 - free / self.value:.1%} of that."
             )
         if any(epsilons):
-            lines.append(self._saving(gain, low, high, epsilons))
-        spent = budget if spent is None else spent
-        paying = f"Paying ${spent if spent == budget else round(spent, 2):,.10g} {period} is"
-        if spent == 0:
-            ending = unpaid(budget)
-        elif sure == 0:
-            ending = f"{paying} not worthwhile: it does not reliably beat what is free."
-        elif verdict["worthwhile"] and self.price is None:
-            ending = (
-                f"{paying} worthwhile if a MWh of imbalance costs you more than "
-                f"{dollars(spent / sure)}; set price to say."
-            )
-        elif verdict["worthwhile"]:
-            ending = f"{paying} worthwhile: even the low end of the saving covers it."
-        elif sure > (verdict["cost"] or 0):
-            ending = f"{paying} not worthwhile: the saving may be under {MARGIN:.0%} of the loss."
-        elif high < verdict["cost"]:
-            ending = f"{paying} not worthwhile: even the high end of the saving is less."
-        else:
-            ending = f"{paying} not worthwhile: the saving may not cover it."
-        return [*lines, ending]
+            lines.append(self._saving(verdict["gain"], verdict["low"], verdict["high"], epsilons))
+        return [*lines, conclusion(verdict, budget, budget if spent is None else spent, self)]
 
     def _saving(self, gain: float, low: float, high: float, epsilons: list[float]) -> str:
         """The sentence that gives the saving, or the loss, with its interval."""
@@ -90,10 +70,37 @@ class Worth:
         return saved + "."
 
 
-def unpaid(budget: float) -> str:
-    """The verdict when no money changes hands."""
-    reason = "No price within the budget buys more ε" if budget else "The budget is 0"
-    return f"{reason}, so nobody is paid; try another budget."
+def conclusion(verdict: dict[str, Any], budget: float, spent: float, worth: Worth | None) -> str:
+    """Whether paying is worthwhile, and why: in real units if there are any, or else in regret."""
+    if spent == 0:
+        reason = "No price within the budget buys more ε" if budget else "The budget is 0"
+        return f"{reason}, so nobody is paid; try another budget."
+    paying = "Paying"
+    if worth:
+        amount = spent if spent == budget else round(spent, 2)
+        paying = f"Paying ${amount:,.10g} {worth.period}"
+    sure = verdict["sure_gain"]
+    if sure == 0:
+        return f"{paying} is not worthwhile: it does not reliably beat what is free."
+    cost = verdict["cost"]
+    if verdict["worthwhile"] and cost is None:
+        condition = f"a unit of payment costs less than {short(sure / spent, 2)} in regret"
+        if worth:
+            condition = f"a MWh of imbalance costs you more than {dollars(spent / sure)}"
+        return f"{paying} is worthwhile if {condition}; set price to say."
+    if verdict["worthwhile"]:
+        in_regret = f"the gain covers the cost of {short(cost)}"
+        in_units = "even the low end of the saving covers it"
+    elif sure > (cost or 0):
+        in_regret = f"the gain may be under {MARGIN:.0%} of the regret"
+        in_units = f"the saving may be under {MARGIN:.0%} of the loss"
+    else:
+        in_regret = f"the gain may not cover the cost of {short(cost)}"
+        in_units = "the saving may not cover it"
+        if verdict["high"] < cost:
+            in_units = "even the high end of the saving is less"
+    judged = "worthwhile" if verdict["worthwhile"] else "not worthwhile"
+    return f"{paying} is {judged}: {in_units if worth else in_regret}."
 
 
 def short(value: float, digits: int = 3) -> str:
@@ -103,8 +110,5 @@ def short(value: float, digits: int = 3) -> str:
 
 def dollars(value: float) -> str:
     """The same with a dollar sign, and with cents under a hundred."""
-    return (
-        "-" * (value < 0)
-        + "$"
-        + (f"{abs(value):.2f}" if 0.1 <= abs(value) < 100 else short(abs(value)))
-    )
+    sign, size = "-" if value < 0 else "", abs(value)
+    return f"{sign}${size:.2f}" if 0.1 <= size < 100 else f"{sign}${short(size)}"
