@@ -7,8 +7,10 @@ import pytest
 from scipy import stats
 
 import dplqr
-from dplqr.mechanisms.codebook import response_measurement
+from dplqr._windows import Windows
+from dplqr.mechanisms.history import History
 from dplqr.mechanisms.levels import best_levels, lloyd
+from dplqr.mechanisms.symbol import response_measurement
 from problems import brute_force, random_sources, sample, scalar_psi
 from scenarios import offers, study_of, weekly_series
 
@@ -200,8 +202,8 @@ def test_a_seed_gives_the_same_reports_whatever_signs_lapack_picks(epsilon, monk
 
     def reports(signs):
         def flipped(matrix, **options):
-            left, values, right = svd(matrix, **options)
-            return left * signs, values, right * np.c_[signs]
+            result = svd(matrix, **options)
+            return result._replace(U=result.U * signs, Vh=result.Vh * np.c_[signs])
 
         monkeypatch.setattr(np.linalg, "svd", flipped)
         code = dplqr.SymbolCode.fit(np.eye(2), truth, forecasts, prior, epsilon)
@@ -210,6 +212,24 @@ def test_a_seed_gives_the_same_reports_whatever_signs_lapack_picks(epsilon, monk
     usual = reports([1, 1])
     for signs in ([1, -1], [-1, 1], [-1, -1]):
         np.testing.assert_array_equal(reports(signs), usual)
+
+
+@pytest.mark.parametrize("psi", [PSI, np.eye(4) - 1 / 4], ids=["LQR", "battery"])
+def test_a_historys_directions_ignore_lapacks_signs_and_rounding(psi, monkeypatch):
+    rng, eigh = np.random.default_rng(0), np.linalg.eigh
+
+    def flipped(matrix):
+        result = eigh(matrix * (1 + 1e-15 * rng.normal()))
+        return result._replace(eigenvectors=result.eigenvectors * rng.choice([-1, 1], 4))
+
+    def directions():
+        windows = Windows(origins=np.arange(len(TRUTH)), surprises=TRUTH - PRIOR)
+        return History(windows, psi, np.ones(1), 24).directions[:, :3]
+
+    usual = directions()
+    monkeypatch.setattr(np.linalg, "eigh", flipped)
+    for _ in range(20):
+        np.testing.assert_allclose(directions(), usual, atol=1e-7)
 
 
 @pytest.mark.parametrize(("numbers", "epsilon"), [(1, 4.2), (2, 2), (2, 3)])

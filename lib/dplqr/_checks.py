@@ -184,6 +184,12 @@ def array(name: str, value: ArrayLike, shape: tuple[int | str, ...] | None = Non
     return result
 
 
+def rows(name: str, value: ArrayLike, width: int) -> Array:
+    """One finite row of this width, or N of them."""
+    result = array(name, value)
+    return array(name, result, (width,) if result.ndim < 2 else ("N", width))
+
+
 def _masked(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(_masked(item) for item in value if type(item) is not float)

@@ -26,15 +26,18 @@ def stamps(value: Any) -> Any:
 
 def in_order(name: str, value: Any) -> Any:
     """Refuse time stamps that do not rise, where the position of a row is its time."""
-    if (times := stamps(value)) is not None and not times.is_monotonic_increasing:
+    times = stamps(value)
+    if times is not None and not times.is_monotonic_increasing:
         raise ValueError(f"{name} is not in the order of time; call sort_index, {_BY_POSITION}")
     return value
 
 
 def by_time(value: Any) -> Any:
     """The rows in the order of their time stamps, or of the consecutive numbers that they have."""
-    if (order := stamps(value)) is None and labelled(value) and value.index.dtype.kind == "i":
-        order = value.index if value.index.max() - value.index.min() == len(value) - 1 else None
+    order = stamps(value)
+    numbered = labelled(value) and value.index.dtype.kind == "i"
+    if numbered and value.index.max() - value.index.min() == len(value) - 1:
+        order = value.index
     return value if order is None else value.iloc[order.argsort()]
 
 
@@ -45,31 +48,31 @@ def aligned(sort: bool = False, /, **values: Any) -> list[Any]:
     ``sort`` puts the first in the order of time, if all the others have stamps to follow it by.
     """
     items: dict[str, Any] = {}
-    listed = {k: isinstance(x, list | tuple) and any(map(labelled, x)) for k, x in values.items()}
-    for name, x in values.items():
-        items |= {f"{name}[{i}]": item for i, item in enumerate(x)} if listed[name] else {name: x}
+    lists: dict[str, list[str]] = {}  # the items of a list of pandas objects, each by its own name
+    for name, value in values.items():
+        if isinstance(value, list | tuple) and any(map(labelled, value)):
+            lists[name] = [f"{name}[{i}]" for i in range(len(value))]
+            items.update(zip(lists[name], value, strict=True))
+        else:
+            items[name] = value
     given = [name for name, x in items.items() if x is not None and not isinstance(x, int | float)]
     tables = [name for name in given if labelled(items[name])]
     if sort and tables and all(stamps(items[name]) is not None for name in given):
         items[tables[0]] = by_time(items[tables[0]])
     for k, name in enumerate(tables):
-        value = items[name]
-        for axis in range(value.ndim):
-            found = (_order(name, value, other, items[other], axis) for other in tables[:k])
-            if (order := next((x for x in found if x is not None), None)) is not None:
-                value = value.take(order, axis=axis)
+        for axis in range(items[name].ndim):
+            orders = (_order(name, items[name], other, items[other], axis) for other in tables[:k])
+            order = next((order for order in orders if order is not None), None)
+            if order is not None:
+                items[name] = items[name].take(order, axis=axis)
             elif axis == 0 and name != given[0]:
-                in_order(name, value)  # rows beside it that have no stamps are in order of time
-        items[name] = value
-    return [
-        [items[f"{name}[{i}]"] for i in range(len(x))] if listed[name] else items[name]
-        for name, x in values.items()
-    ]
+                in_order(name, items[name])  # rows beside it that have no stamps run in time
+    return [[items[x] for x in lists[name]] if name in lists else items[name] for name in values]
 
 
 def by_name(name: str, values: Any, names: Sequence[str]) -> Any:
     """One item for each name: from a mapping, a table's rows or columns, or named Series."""
-    spelling = {key(x): x for key in (str.casefold, str) for x in names}
+    spelling = {x.casefold(): x for x in names} | {x: x for x in names}  # the exact one wins
 
     def known(label: Any) -> str | None:
         return spelling.get(str(label), spelling.get(str(label).casefold()))
@@ -77,8 +80,8 @@ def by_name(name: str, values: Any, names: Sequence[str]) -> Any:
     if isinstance(values, Mapping):
         pairs = list(values.items())
     elif labelled(values):
-        across = values.ndim == 2 and not all(map(known, values.index))
-        pairs = list((values if across and any(map(known, values)) else values.T).items())
+        in_rows = values.ndim == 1 or all(map(known, values.index)) or not any(map(known, values))
+        pairs = list((values.T if in_rows else values).items())
     elif isinstance(values, list | tuple):
         pairs = [(getattr(x, "name", None), x) for x in values]
         if all(known(key) in (None, own) for (key, _), own in zip(pairs, names, strict=False)):
@@ -103,7 +106,8 @@ def _order(name: str, value: Any, other: str, like: Any, axis: int) -> Any:
     own, wanted = value.axes[axis], like.axes[axis]
     if own.equals(wanted):
         return range(len(own))
-    numbered, timed = own.dtype.kind in "iu", _times(own) is not None and _times(wanted) is not None
+    numbered = own.dtype.kind in "iu"
+    timed = _times(own) is not None and _times(wanted) is not None
     own, wanted = (_times(x) if timed else x.to_flat_index().map(_folded) for x in (own, wanted))
     shared = own.isin(wanted)
     if shared.all() and own.is_unique and wanted.is_unique:

@@ -1,6 +1,7 @@
 """The result of an allocation: whom to pay, how to combine what they release, and the regret."""
 
 from dataclasses import dataclass, replace
+from html import escape
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -9,15 +10,13 @@ from numpy.typing import ArrayLike
 
 from . import _checks as check
 from ._checks import Array
-from ._exchange import Codes, Exchange, missing
+from ._exchange import Codes, Exchange, recent
 from ._labels import by_name
 from .curves import Curves, Prices, Rising
 from .forecasting.free import FreeForecaster
-from .forecasting.windows import WILD, Scaling
 from .formats.plan import plan_bytes, read_plan
-from .fusion.base import Fusion
-from .fusion.rules import describe, rebuild
-from .mechanisms.filters import CountFilter, Recent
+from .fusion.rules import rebuild
+from .mechanisms.base import weighted
 from .output.atomic import write_files
 from .promises import rounded
 from .source import Source, datasets, names_of, together
@@ -49,7 +48,7 @@ class Plan:
         columns: the names of the p series within each step, if known.
         forecaster: what makes the prior from the latest history, if a study made the plan.
         codes: if any source sends symbols or counts, each source's :class:`SymbolCode` or filter,
-            and None for Laplace. The weights of such a source are for the numbers read with it.
+            and None for the others. Such a source's weights are for the numbers read with it.
         model: the fusion rule's numbers, with which it re-weighs when a release is missing.
         trust: the share of the rule's move away from the prior that the weights make.
     """
@@ -89,8 +88,11 @@ class Plan:
     @property
     def tiers(self) -> dict[str, int]:
         """For each source with a price list, the tier bought: 1 is the cheapest, and 0 is none."""
-        each = zip(self.names, (s.terms for s in self.sources), self.incentives, strict=True)
-        return {name: int(x.tier(paid)) for name, x, paid in each if isinstance(x, Prices)}
+        return {
+            name: int(source.terms.tier(paid))
+            for name, source, paid in zip(self.names, self.sources, self.incentives, strict=True)
+            if isinstance(source.terms, Prices)
+        }
 
     @property
     def names(self) -> list[str]:
@@ -112,7 +114,7 @@ class Plan:
         """(n,) the ε of a whole release, as :meth:`release` makes it; inf for counts."""
         pairs = zip(self.sources, self.incentives, strict=True)
         each = [source.release_epsilon(paid, len(self.offset)) for source, paid in pairs]
-        return np.where([source.channel.counted for source in self.sources], np.inf, each)
+        return np.where(self._counted, np.inf, each)
 
     @property
     def epsilon_per_record(self) -> Array:
@@ -125,9 +127,8 @@ class Plan:
     @property
     def epsilon_per_event(self) -> Array:
         """(n,) the ε that one event gives up. Without counts, that is the ε of its record."""
-        counts = [source.channel.counted for source in self.sources]
         each = self.epsilons / [source.per_person for source in self.sources]
-        return np.where(counts, each, self.epsilon_per_record)
+        return np.where(self._counted, each, self.epsilon_per_record)
 
     @property
     def promises(self) -> list[str]:
@@ -158,7 +159,7 @@ class Plan:
         """
         weights = self.weights if self.weights.ndim == 2 else self.weights.diagonal(0, 1, 2)
         means = weights.mean(axis=1)
-        for i, code in enumerate(self._codes):
+        for i, code in enumerate(self.codes or ()):
             if code:
                 face = code.face_value
                 means[i] = np.sum(self.weights[i].T[: len(face)] * face) / (np.sum(face**2) or 1)
@@ -189,12 +190,9 @@ class Plan:
             and counts say nothing, and the release is None, as it is from a source that is
             not bought.
         """
-        i = self._exchange.position(source)
-        return self._exchange.send(i, self.sources[i], self.incentives[i], values, prior, lower)
-
-    def read(self, releases: Any) -> Array:
-        """The (n, d) or (n, N, d) scaled numbers that the weights are for; zero where missing."""
-        return self._exchange.read(releases)
+        exchange = self._exchange
+        i = exchange.position(source)
+        return exchange.send(i, self.sources[i], self.incentives[i], values, prior, lower)
 
     def combine(self, releases: Any, prior: ArrayLike | None = None) -> Array:
         """Fuse one release from each source into a (d,) forecast, or N from each into (N, d).
@@ -206,22 +204,32 @@ class Plan:
         ``prior`` has the result's shape. It is required if the rule was fitted with one, and has
         no effect otherwise. Counts need :meth:`forecast`.
         """
-        releases, prior = self._exchange.lined_up(releases, prior)
-        numbers, absent, known = self.read(releases), missing(releases), None
-        if prior is not None and self.prior_weights is not None:
-            known = self._exchange.scaled("prior", prior)
-            if not (absent and all(absent)):
-                known = check.array("prior", known, numbers.shape[1:])
-        low, span = self._exchange.scale
+        exchange = self._exchange
+        releases, prior = exchange.lined_up(releases, prior)
+        numbers = exchange.read(releases)
+        absent = np.zeros(len(self.sources), bool)
+        if isinstance(releases, list | tuple):
+            absent[:] = [sent is None for sent in releases]
+        if prior is None or self.prior_weights is None:
+            prior = None
+        else:
+            prior = exchange.scaled("prior", prior)
+            if not absent.all():
+                check.array("prior", prior, numbers.shape[1:])
+        scaling = exchange.scaling
         if self.bounds is not None:
-            self._doubt(numbers, known)
-        lost = any(absent) and self.epsilons[absent].any()  # the weights count on no other
-        return low + span * (self._without(absent) if lost else self).weigh(numbers, known)
+            if prior is not None:
+                scaling.doubt("prior", scaling.undo(prior))
+            exchange.doubt(self.sources, self.variances, numbers)
+        # A source that is not bought has no weight, so it is not missed.
+        missed = absent.any() and self.epsilons[absent].any()
+        plan = self._without(absent) if missed else self
+        return scaling.undo(plan.weigh(numbers, prior))
 
     def weigh(self, numbers: Array, prior: Array | None) -> Array:
-        """The scaled forecast, from what :meth:`read` gave and the scaled prior."""
+        """The scaled forecast, from each source's scaled numbers and the scaled prior."""
         pairs = zip(numbers, self.weights, strict=True)
-        fused = sum((x * w if w.ndim == 1 else x @ w.T for x, w in pairs), self.offset)
+        fused = sum((weighted(*pair) for pair in pairs), self.offset)
         if self.prior_weights is None:
             return fused
         if prior is None:
@@ -241,33 +249,21 @@ class Plan:
                 "this plan carries no free forecaster; call combine with a prior, or make a new "
                 "plan with a Study or dplqr run"
             )
-        filters = {i: c for i, c in enumerate(self.codes or ()) if isinstance(c, CountFilter)}
+        filters = {i: code for i, code in enumerate(self._codes) if self.sources[i].channel.counted}
         back = max((code.window for code in filters.values()), default=0)
         table, phase = self.forecaster.follow_up(history, start, back)
-        expected, result = table.iloc[:back], table.iloc[back:].copy()
+        expected, prior = table.iloc[:back], table.iloc[back:]
         releases = by_name("releases", releases, self.names)
         if filters and check.shape_of(releases)[:1] == (len(self.sources),):
             releases = list(releases)
-            for i in (i for i in filters if releases[i] is not None):
-                with check.located(f"releases, from {self.names[i]!r}"):
-                    releases[i] = _recent(releases[i], expected, result, phase)
-        fused = self.combine(releases, result)
-        result.iloc[:] = check.array("each release", fused, self.offset.shape).reshape(result.shape)
+            for i in filters:
+                if releases[i] is not None:
+                    with check.located(f"releases, from {self.names[i]!r}"):
+                        releases[i] = recent(releases[i], expected, prior, phase)
+        fused = check.array("each release", self.combine(releases, prior), self.offset.shape)
+        result = prior.copy()
+        result.iloc[:] = fused.reshape(prior.shape)
         return result
-
-    def with_weights(self, fusion: Fusion, weights: Array, trust: float = 1.0) -> "Plan":
-        """The same payments with other weights, which move from the prior as far as trusted."""
-        offset, matrix = fusion.completion(weights)
-        if matrix is not None:
-            matrix = trust * matrix + (1 - trust) * np.eye(len(matrix))
-        return replace(
-            self,
-            weights=trust * weights,
-            offset=trust * offset,
-            prior_weights=matrix,
-            model=describe(fusion),
-            trust=trust,
-        )
 
     def table(self) -> "pd.DataFrame":
         """One row per source: its payment, its ε figures and its mean weight.
@@ -285,7 +281,7 @@ class Plan:
             "ε per event": np.where(unknown, np.nan, self.epsilon_per_event),
             "mean weight": self.mean_weights,
         }
-        if not any(source.channel.counted for source in self.sources):
+        if not any(self._counted):
             del columns["ε per event"]
         table = pd.DataFrame(columns, index=pd.Index(self.names, name="source"))
         return table.replace(np.inf, np.nan)
@@ -309,15 +305,21 @@ class Plan:
     @property
     def certificate(self) -> str:
         """The gap in words, and what it takes as given."""
+        if self.gap is None and self.method == "global":
+            return "not certified, as rounding would decide the bound"
         if self.gap is None:
-            return "not certified" + ", as rounding would decide the bound" * (
-                self.method == "global"
-            )
-        gap = "at most 1e-06" if self.gap <= 1e-6 else f"{self.gap:.1e}"
+            return "not certified"
+        text = "certified gap " + ("at most 1e-06" if self.gap <= 1e-6 else f"{self.gap:.1e}")
         given = sorted({source.channel.codes for source in self.sources} - {""})
-        trusted = any(isinstance(source.terms, Rising) for source in self.sources)
-        ending = f", for these {' and '.join(given)}" if given else ""
-        return f"certified gap {gap}{ending}" + ", if no curve ever falls" * trusted
+        if given:
+            text += f", for these {' and '.join(given)}"
+        if any(isinstance(source.terms, Rising) for source in self.sources):
+            text += ", if no curve ever falls"
+        return text
+
+    @property
+    def _counted(self) -> list[bool]:
+        return [source.channel.counted for source in self.sources]
 
     @property
     def _codes(self) -> tuple[Any, ...]:
@@ -327,37 +329,35 @@ class Plan:
     def _exchange(self) -> Exchange:
         return Exchange(self.names, self._codes, len(self.offset), self.bounds, self.columns)
 
-    def _doubt(self, numbers: Array, prior: Array | None) -> None:
-        """Warn of scaled values that neither the bounds nor the noise explain."""
-        scaling = Scaling(*self._exchange.scale)
-        if prior is not None:
-            scaling.doubt("prior", scaling.undo(prior))
-        for i in (i for i, code in enumerate(self._codes) if code is None and numbers[i].any()):
-            slack = WILD * self.sources[i].sensitivity + 20 * self.variances[i] ** 0.5
-            scaling.doubt(f"the release of {self.names[i]!r}", scaling.undo(numbers[i]), slack)
-
-    def _without(self, absent: list[bool]) -> "Plan":
+    def _without(self, absent: np.ndarray) -> "Plan":
         """A release that did not come is one with boundless noise."""
         if self.model is None:
             raise ValueError(
                 "this plan cannot re-weigh for a missing release, as it does not carry its fusion "
                 "rule; make a new plan with one of the library's rules"
             )
-        absent = (absent | (self.epsilons == 0)).tolist()
-        if all(absent) and self.weights.ndim == 2:
+        absent = absent | (self.epsilons == 0)
+        if absent.all() and self.weights.ndim == 2:
             raise ValueError("every release is missing, and only the linear rule has a prior")
         fusion = rebuild(self.model)
         if self.method == "uniform":
-            weights = fusion.equal_weights() * len(absent) / (absent.count(False) or 1)
+            weights = fusion.equal_weights() * len(absent) / max(np.sum(~absent), 1)
         else:
             weights = fusion.evaluate(np.where(absent, 1e120, self.variances)).weights
         if self.weights.ndim == 3 and self.trust and self.method != "uniform":
             # A buyer may have scaled each source's weights by a gain of its own, which stays.
             plain = self.trust * fusion.evaluate(self.variances).weights
-            found, size = (np.sum(plain * x, axis=(1, 2)) for x in (self.weights, plain))
-            weights *= np.divide(found, size, np.ones(len(size)), where=size > 0)[:, None, None]
+            overlap = np.sum(plain * self.weights, axis=(1, 2))
+            size = np.sum(plain**2, axis=(1, 2))
+            weights *= np.divide(overlap, size, np.ones(len(size)), where=size > 0)[:, None, None]
         weights[absent] = 0
-        return self.with_weights(fusion, weights, self.trust)
+
+        # The forecast moves from the prior only as far as the rule is trusted.
+        offset, on_prior = fusion.completion(weights)
+        trust = self.trust
+        if on_prior is not None:
+            on_prior = trust * on_prior + (1 - trust) * np.eye(len(on_prior))
+        return replace(self, weights=trust * weights, offset=trust * offset, prior_weights=on_prior)
 
     def __repr__(self) -> str:
         return (
@@ -366,32 +366,18 @@ class Plan:
         )
 
     def _repr_html_(self) -> str:
-        from html import escape
-
         html = printable(self.table()).to_html(max_rows=40)
         html = html.replace(">", f"><caption>{escape(repr(self))}</caption>", 1)
         lines = [f"{name}: {text}" for name, text in zip(self.names, self.promises, strict=True)]
         return as_text(html + f"<p><small>{'<br>'.join(map(escape, lines[:40]))}</small></p>")
 
 
-def _recent(counts: Any, before: "pd.DataFrame", ahead: "pd.DataFrame", position: int) -> Recent:
-    """A table of noisy counts, beside the free forecasts before and from a step of the series."""
-    from .tables.frames import on_clock
-
-    table = on_clock("its table of counts", counts, before)
-    if (blank := table.index[table.isna().any(axis=1)]).size:
-        raise ValueError(
-            f"it has no counts for {blank[0]}; it needs all steps from {table.index[0]} to "
-            f"{table.index[-1]}. Pass None to go without this source"
-        )
-    origin, level = np.array(len(table)), ahead.to_numpy().mean(axis=0)
-    return Recent(table.to_numpy(), before.to_numpy(), origin, level, position - len(table))
-
-
 def printable(table: "pd.DataFrame") -> "pd.DataFrame":
     """A plan's table as text, with each ε rounded upwards."""
-    forms: dict[str, Any] = {x: rounded if "ε" in x else "{:z.2f}".format for x in table.columns}
-    return table.assign(**{x: table[x].map(form) for x, form in forms.items()}).rename_axis(None)
+    text = table.rename_axis(None)
+    for name in table.columns:
+        text[name] = table[name].map(rounded if "ε" in name else "{:z.2f}".format)
+    return text
 
 
 def as_text(html: str) -> str:

@@ -14,5 +14,7 @@ def rounded(epsilon: float) -> str:
 
 def with_delta(epsilon: float, delta: float | None) -> str:
     """An ε, and its δ if it has one."""
-    void = ", which promises nothing" * bool(delta and delta >= 1)
-    return rounded(epsilon) + (f" with δ = {rounded(delta)}{void}" if delta else "")
+    if not delta:
+        return rounded(epsilon)
+    text = f"{rounded(epsilon)} with δ = {rounded(delta)}"
+    return f"{text}, which promises nothing" if delta >= 1 else text

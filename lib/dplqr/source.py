@@ -80,20 +80,21 @@ class Source:
     curve: Curve | None = None
 
     def __post_init__(self) -> None:
-        own = vars(self)
         for method in ("variance", "shares", "parts", "release_epsilon"):
             if getattr(type(self), method) is not getattr(Source, method):
                 raise ValueError(
                     f"{type(self).__name__} overrides {method}, which must follow from the ε and "
                     "the mechanism; override epsilon, or write a NoisyForecast"
                 )
+        own = vars(self)  # the class is frozen, so checked values are put in place through this
+        positive = ["sensitivity"]
         if self.curve is None:
             own["midpoint"] = check.number("midpoint", self.midpoint)
+            positive = ["max_epsilon", "steepness", "sensitivity"]
         elif not isinstance(self.curve, Curve) or any(own[x] is not None for x in LOGISTIC):
             raise ValueError(f"a source from prices or a curve has none of {', '.join(LOGISTIC)}")
-        for field in ["sensitivity"] if self.curve else [*LOGISTIC[:2], "sensitivity"]:
-            value = check.number(field, own[field], above=0)
-            own[field] = check.number(field, value, least=1e-15, most=1e15)
+        for field in positive:
+            own[field] = check.number(field, own[field], above=0, least=1e-15, most=1e15)
         if self.window is None:
             own["window"] = _UNSTATED
         elif not isinstance(self.window, _Unstated):
@@ -115,13 +116,11 @@ class Source:
             raise ValueError(f"mechanism must be an instance; write {self.mechanism.__name__}()")
         if not isinstance(self.mechanism, Mechanism):
             check.choice("mechanism", self.mechanism, MECHANISMS)
-        delta = None
         if self.mechanism == "gaussian":
             delta = Gaussian.delta if self.delta is None else self.delta
-            delta = check.number("delta", delta, least=1e-30, most=0.1)
+            vars(self)["delta"] = check.number("delta", delta, least=1e-30, most=0.1)
         elif self.delta is not None or self.channel.delta:
             raise ValueError('delta applies only to mechanism="gaussian"; set it to None')
-        vars(self)["delta"] = delta
         if not self.channel.counted and self.per_person != 1:
             raise ValueError("per_person applies only to a source of counts")
         if self.channel.counted and self.window != 1:
@@ -145,7 +144,8 @@ class Source:
         nothing. Each ε covers a whole release, unless ``scope`` says otherwise. The options are
         those of :class:`Source`, from ``sensitivity`` on.
         """
-        if not (curve := Prices(prices)).tiers:  # type: ignore[arg-type]
+        curve = Prices(prices)  # type: ignore[arg-type]
+        if not curve.tiers:
             raise ValueError("prices must offer at least one ε above zero")
         return cls(None, None, None, curve=curve, **options)
 
@@ -155,7 +155,8 @@ class Source:
 
         Where that is zero, it sends nothing. The options are as for :meth:`from_prices`.
         """
-        (rising := Rising(curve))(np.array([0.0, 1.0]))  # a mistake shows at once
+        rising = Rising(curve)
+        rising(np.array([0.0, 1.0]))  # a mistake shows at once
         return cls(None, None, None, curve=rising, **options)
 
     @property
@@ -210,7 +211,9 @@ class Source:
             check.count("entries (needed for Gaussian noise)", entries)
         with np.errstate(all="ignore"):
             variance = self.channel.variance(epsilon, self.sensitivity, entries or 1)
-        if (wrong := ~((variance := np.where(epsilon > 0, variance, SILENT)) >= 0)).any():
+        variance = np.where(epsilon > 0, variance, SILENT)
+        wrong = np.isnan(variance) | (variance < 0)
+        if wrong.any():
             at = np.broadcast_to(epsilon, wrong.shape)[wrong][0]
             raise ValueError(
                 f"{self.channel} gives the variance {variance[wrong][0]} at ε = {at:g}"
@@ -261,19 +264,19 @@ def together(sources: Sequence[Source], payments: Array, entries: int) -> str:
     """What sources that read the same data give up between them, which is the sum."""
     # An event is in the counts once, and in as many forecasts as its record.
     pairs = zip(sources, payments, strict=True)
-    each = np.array(
-        [(s.release_epsilon(x, entries) / s.per_person, s.channel.delta) for s, x in pairs]
-    )
-    windows = [1 if s.channel.counted else s.stated_window for s in sources]
+    epsilons = np.array([s.release_epsilon(paid, entries) / s.per_person for s, paid in pairs])
+    deltas = np.array([source.channel.delta for source in sources])
     text = (
         f"The {len(sources)} sources that read {sources[0].dataset!r} add up: one release from "
-        f"each gives up ε = {with_delta(*each.sum(axis=0))}"
+        f"each gives up ε = {with_delta(epsilons.sum(), deltas.sum())}"
     )
-    counted = any(source.channel.counted for source in sources)
-    text += " of one event" * counted
-    if all(windows):
-        whole = "all that use the event give" if counted else "a record gives"
-        text += f", and {whole} up {with_delta(*np.array(windows) @ each)}"
+    whole = "a record gives"
+    if any(source.channel.counted for source in sources):
+        text += " of one event"
+        whole = "all that use the event give"
+    windows = np.array([1 if s.channel.counted else s.stated_window or 0 for s in sources])
+    if windows.all():
+        text += f", and {whole} up {with_delta(windows @ epsilons, windows @ deltas)}"
     return f"{text}."
 
 

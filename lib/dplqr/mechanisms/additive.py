@@ -38,10 +38,10 @@ class NoisyForecast(Mechanism):
         """One real release of (d,) values, with noise that is safe to use."""
         raise ValueError(f"{self.title} is only simulated; define protect to make real releases")
 
-    def design(self, past: History, epsilon: float, sensitivity: float, level: Any) -> Reader:
-        weights = past.estimator(self.variance(epsilon, sensitivity, len(past.psi)))
+    def design(self, history: History, epsilon: float, sensitivity: float, level: Any) -> Reader:
+        weights = history.estimator(self.variance(epsilon, sensitivity, len(history.psi)))
         bias = np.zeros(len(weights)) if level is None else level
-        return Reader(None, weights, bias, past.share(weights @ past.covariance))
+        return Reader(None, weights, bias, history.share(weights @ history.covariance))
 
     def question(self, reader: Reader, windows: Windows, sensitivity: float) -> Question:
         return {"sensitivity": sensitivity, "clip": True}
@@ -55,9 +55,9 @@ class NoisyForecast(Mechanism):
         self, question: Question, values: Array, epsilon: float, rng: np.random.Generator
     ) -> Array:
         top = question["sensitivity"]
-        sent = self.perturb(
-            np.clip(values, 0, top) if question["clip"] else values, epsilon, top, rng
-        )
+        if question["clip"]:
+            values = np.clip(values, 0, top)
+        sent = self.perturb(values, epsilon, top, rng)
         if np.shape(sent) != values.shape:
             raise ValueError(
                 f"perturb gave the shape {np.shape(sent)} for values of {values.shape}"
@@ -75,5 +75,5 @@ class NoisyForecast(Mechanism):
     def numbers(self, reader: Reader, sent: Array, windows: Windows) -> Array:
         return sent - windows.priors - reader.level
 
-    def level(self, sent: Array, cases: Windows) -> Array:
-        return np.mean(sent - cases.priors - cases.surprises, axis=0)
+    def level(self, sent: Array, windows: Windows) -> Array:
+        return np.mean(sent - windows.priors - windows.surprises, axis=0)

@@ -25,9 +25,13 @@ def audit(first: ArrayLike, second: ArrayLike, error: float = 1e-6) -> float:
     second = check.array("second", second, first.shape)
     if not np.isin([first, second], (0, 1)).all():
         raise ValueError("first and second must hold booleans: whether each test fired")
-    tail, N = check.number("error", error, above=0, most=0.5) / 2, len(first)
+    tail = check.number("error", error, above=0, most=0.5) / 2
+    N = len(first)
     more, fewer = np.atleast_1d(first.sum(axis=0), second.sum(axis=0))
-    more, fewer = more[more > 0], np.maximum(fewer, 1)[more > 0]
+    fired = more > 0
+    more, fewer = more[fired], np.maximum(fewer[fired], 1)
+    # The least chance of firing under the first input, and the most under the second.
+    least = beta.ppf(tail, more, N - more + 1)
     most = np.where(fewer < N, beta.isf(tail, fewer + 1, np.maximum(N - fewer, 1)), 1)
-    margins = np.log(more / N / beta.ppf(tail, more, N - more + 1)) + np.log(most * N / fewer)
+    margins = np.log(more / N / least) + np.log(most * N / fewer)
     return max(float(np.log(more / fewer).sum() - np.linalg.norm(margins)), 0.0)

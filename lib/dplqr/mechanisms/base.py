@@ -1,4 +1,11 @@
-"""What a mechanism must answer, and what a buyer holds in order to read one."""
+"""What a mechanism must answer, and what a buyer holds in order to read one.
+
+The buyer calls ``design`` for a reader, and puts its ``question``. The source answers by
+``release``, or in an experiment by ``simulate``. The buyer checks the answer against ``size`` and
+``limits``, and reads its ``numbers``. Once the outcomes are known, it updates the ``level``.
+
+To send a whole noisy forecast, subclass ``NoisyForecast``, which does all of that for you.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -40,9 +47,11 @@ class Reader:
 
     def moves(self, numbers: Array, priors: Array) -> Array:
         """(N, d) from (N, k) numbers, multiplied in the precision that the weights are kept in."""
-        numbers, priors = (x.astype(self.weights.dtype, copy=False) for x in (numbers, priors))
-        moves = numbers * self.weights if self.weights.ndim == 1 else numbers @ self.weights.T
-        return moves + self.offset + (0 if self.on_prior is None else priors @ self.on_prior.T)
+        precision = self.weights.dtype
+        moves = weighted(numbers.astype(precision, copy=False), self.weights) + self.offset
+        if self.on_prior is None:
+            return moves
+        return moves + priors.astype(precision, copy=False) @ self.on_prior.T
 
 
 class Mechanism(ABC):
@@ -63,7 +72,7 @@ class Mechanism(ABC):
     """
 
     title = "A custom mechanism"
-    scopes: tuple[str, ...]
+    scopes: tuple[str, ...] = SCOPES[1:]
     entrywise = divisible = counted = False
     code: type = type(None)
     codes, delta = "", 0.0
@@ -86,8 +95,8 @@ class Mechanism(ABC):
         """The variance of the noise on one number of a forecast with this many entries."""
 
     @abstractmethod
-    def design(self, past: History, epsilon: float, sensitivity: float, level: Any) -> Reader:
-        """The reader that suits this ε, from the buyer's own past. At first ``level`` is None."""
+    def design(self, history: History, epsilon: float, sensitivity: float, level: Any) -> Reader:
+        """The reader that suits this ε, from the buyer's history. At first ``level`` is None."""
 
     @abstractmethod
     def question(self, reader: Reader, windows: Windows, sensitivity: float) -> Question:
@@ -115,9 +124,14 @@ class Mechanism(ABC):
     def numbers(self, reader: Reader, sent: Array, windows: Windows) -> Array:
         """The (N, k) numbers that N releases stand for."""
 
-    @abstractmethod
-    def level(self, sent: Array, cases: Windows) -> Array:
+    def level(self, sent: Array, windows: Windows) -> Array:
         """The reader's level, as these releases and their outcomes show it. NaN is no news."""
+        return np.zeros(0)
+
+
+def weighted(numbers: Array, weights: Array) -> Array:
+    """(..., d) from (..., k) numbers and (d, k) weights, or from a weight for each entry."""
+    return numbers * weights if weights.ndim == 1 else numbers @ weights.T
 
 
 def odds(epsilon: Any) -> Any:

@@ -25,7 +25,9 @@ class Gaussian(NoisyForecast):
 
     delta: float = 1e-6
 
-    title, divisible, scopes = "Gaussian noise", False, SCOPES[1:]
+    title = "Gaussian noise"
+    divisible = False
+    scopes = SCOPES[1:]
 
     def mu(self, epsilon: Any) -> Any:
         """The largest μ that OpenDP's conversion from zCDP allows, in a form that takes arrays.
@@ -37,7 +39,8 @@ class Gaussian(NoisyForecast):
         # Each order gives a line in ε. The best one changes where neighbouring lines cross.
         crossings = np.diff(costs / (1 + a)) / np.diff(1 / (1 + a))
         best = np.maximum.accumulate(-crossings).searchsorted(-np.asarray(epsilon))
-        return np.sqrt(2 * np.maximum(epsilon - costs[best], 1e-100) / (1 + a[best])) * (1 - 1e-9)
+        left = np.maximum(epsilon - costs[best], 1e-100)
+        return np.sqrt(2 * left / (1 + a[best])) * (1 - 1e-9)
 
     def variance(self, epsilon: Any, sensitivity: float, entries: int) -> Any:
         return entries * (sensitivity / self.mu(epsilon)) ** 2
@@ -59,7 +62,8 @@ class Gaussian(NoisyForecast):
         dp, d = opendp(), len(values)
         space = dp.vector_domain(dp.atom_domain(T=float, nan=False)), dp.l2_distance(T=float)
         noise = dp.m.make_gaussian(*space, scale=math.sqrt(self.variance(epsilon, sensitivity, d)))
-        profile = dp.c.make_zCDP_to_approxDP(noise).map(sensitivity * math.sqrt(d) * (1 + 1e-15))
+        furthest = sensitivity * math.sqrt(d) * (1 + 1e-15)
+        profile = dp.c.make_zCDP_to_approxDP(noise).map(furthest)
         if profile.delta(float(epsilon)) > self.delta:
             raise ValueError(f"OpenDP cannot confirm epsilon {epsilon:g} at delta {self.delta:g}")
-        return np.array(noise(np.clip(values, 0, sensitivity).tolist()))
+        return np.array(noise(values.tolist()))

@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import Array
 from .._factors import TINY, regress, square_root
 from .._windows import Windows
+from .summary import oriented
 
 #: A well-informed source is taken to err by this share of the free forecast's mean variance,
 #: at every step alike, and to keep this share of its error from one step to the next.
@@ -33,8 +34,9 @@ class History:
 
     @cached_property
     def covariance(self) -> Array:
-        """(d, d) of the surprise. With few cases it leans towards its own diagonal."""
-        (N, d), products = self.surprises.shape, self.surprises.T @ self.surprises
+        """(d, d) of the surprise. With few windows it leans towards its own diagonal."""
+        N, d = self.surprises.shape
+        products = self.surprises.T @ self.surprises
         return (products + np.diag(products.diagonal()) * d / N) / (N + d)
 
     @cached_property
@@ -46,10 +48,8 @@ class History:
     def directions(self) -> Array:
         """(d, d) from a surprise to numbers whose squares add up to its regret, largest first."""
         root = square_root(self.psi)
-        turn = np.linalg.eigh(root.T @ self.covariance @ root)[1][:, ::-1]
-        # Each LAPACK picks its own signs. A battery's directions sum to zero, so the sum is tilted.
-        sums = np.linspace(1, 1 + 1e-8, len(root)) @ root @ turn
-        return root @ turn * np.where(sums < 0, -1, 1)
+        axes = np.linalg.eigh(root.T @ self.covariance @ root).eigenvectors[:, ::-1]
+        return oriented(root @ axes)
 
     def estimator(self, noise: float = 0.0) -> Array:
         """(d, d) the best linear estimate of the surprise, from a well-informed source's news."""
@@ -60,5 +60,5 @@ class History:
 
     def share(self, explained: Array) -> float:
         """The part of the free regret that a (d, d) part of the covariance stands for."""
-        part, whole = (float(np.vdot(self.psi, x)) for x in (explained, self.covariance))
-        return part / max(whole, TINY)
+        whole = float(np.vdot(self.psi, self.covariance))
+        return float(np.vdot(self.psi, explained)) / max(whole, TINY)

@@ -11,6 +11,7 @@ from .. import _checks as check
 from .._checks import Array
 from .._labels import aligned
 from ..fusion.base import checked_psi
+from ..paper import laplace as paper
 from .additive import NoisyForecast
 from .base import opendp
 
@@ -24,16 +25,12 @@ class Laplace(NoisyForecast):
     title = "Laplace noise"
 
     def variance(self, epsilon: Any, sensitivity: float, entries: int) -> Any:
-        return 2 * (sensitivity / epsilon) ** 2
+        return paper.variance(epsilon, sensitivity)
 
     def perturb(
         self, values: Array, epsilon: float, sensitivity: float, rng: np.random.Generator
     ) -> Array:
-        # These are the draws of rng.laplace, which takes its logarithms slowly, one at a time.
-        signs = rng.random(values.shape) * 2 - (1 - 2.0**-53)
-        noise = np.abs(signs)
-        np.log(np.subtract(1, noise, out=noise), out=noise)
-        return np.copysign(noise, signs, out=noise) * (sensitivity / epsilon) + values
+        return paper.perturb(values, epsilon, sensitivity, rng)
 
     def protect(self, values: Array, epsilon: float, sensitivity: float) -> Array:
         return release(values, epsilon * len(values), (0, sensitivity))
@@ -63,36 +60,35 @@ def release(
     forecast = check.array("forecast", forecast)
     epsilon = check.number("epsilon", epsilon, above=0)
     lower, upper = checked_bounds(bounds, forecast.shape)
-    ranges = upper - lower
+    ranges = parts = upper - lower
     if shares is not None:
-        shares = _broadcast("shares", check.nonnegative("shares", shares), forecast.shape)
-        if not shares.any():
-            raise ValueError("shares are all zero")
-    inside = clipped(forecast, lower, upper)
-    parts = ranges if shares is None else shares / shares.max()
-    sent = (ranges > 0) & (parts > 0)
+        shares = checked_shares(shares, forecast.shape)
+        parts = shares / shares.max()
+    warn_of_clipping(forecast, lower, upper)
     result = np.array(lower + ranges / 2)
-    if sent.any():
-        # Stretch each entry to the length of its part. Rounding is monotone, so the stretched
-        # entry never leaves [0, ranges * stretch] as that product is computed here.
-        with np.errstate(over="ignore"):
-            stretch = parts[sent] / ranges[sent]
-        sensitivity = math.nextafter(math.fsum(ranges[sent] * stretch), math.inf)
-        if not (sensitivity / epsilon < 1e300 * stretch.min().item() and stretch.max() < 1e300):
-            raise ValueError(f"epsilon {epsilon:g} is too small for these bounds: noise overflows")
-        inside = (inside - lower)[sent] * stretch
-        noisy = laplace_measurement(sensitivity, epsilon)(inside.tolist())
-        result[sent] = lower[sent] + np.array(noisy) / stretch
+    sent = (ranges > 0) & (parts > 0)
+    if not sent.any():
+        return result
+
+    # Stretch each entry to the length of its part. Rounding is monotone, so the stretched
+    # entry never leaves [0, ranges * stretch] as that product is computed here.
+    with np.errstate(over="ignore"):
+        stretch = parts[sent] / ranges[sent]
+    sensitivity = math.nextafter(math.fsum(ranges[sent] * stretch), math.inf)
+    if not (sensitivity / epsilon < 1e300 * stretch.min().item() and stretch.max() < 1e300):
+        raise ValueError(f"epsilon {epsilon:g} is too small for these bounds: noise overflows")
+    stretched = (np.clip(forecast, lower, upper) - lower)[sent] * stretch
+    noisy = laplace_measurement(sensitivity, epsilon)(stretched.tolist())
+    result[sent] = lower[sent] + np.array(noisy) / stretch
     return result
 
 
-def clipped(forecast: Array, lower: Array | float, upper: Array | float) -> Array:
-    """The forecast within its bounds, with a warning if that changes most of it."""
-    inside = np.asarray(np.clip(forecast, lower, upper))
-    if (share := np.mean(inside != forecast)) > 0.5:
+def warn_of_clipping(forecast: Array, lower: Array | float, upper: Array | float) -> None:
+    """Warn if most of a forecast lies outside its bounds."""
+    share = np.mean((forecast < lower) | (forecast > upper))
+    if share > 0.5:
         note = f"{share:.0%} of the forecast is outside the bounds and is clipped"
         warnings.warn(f"{note}; check its units and the bounds", stacklevel=3)
-    return inside
 
 
 def laplace_measurement(sensitivity: float, epsilon: float, whole: bool = False) -> Any:
@@ -106,9 +102,11 @@ def laplace_measurement(sensitivity: float, epsilon: float, whole: bool = False)
     dp = opendp()
     atom = dp.atom_domain(T="i64") if whole else dp.atom_domain(T=float, nan=False)
     space = dp.vector_domain(atom), dp.l1_distance(T="i64" if whole else float)
-    while (measurement := dp.m.make_laplace(*space, scale=scale)).map(sensitivity) > epsilon:
+    while True:
+        measurement = dp.m.make_laplace(*space, scale=scale)
+        if measurement.map(sensitivity) <= epsilon:
+            return measurement
         scale = math.nextafter(scale * (1 + 1e-15), math.inf)
-    return measurement
 
 
 def noise_shares(psi: ArrayLike, weights: ArrayLike = 1.0, ranges: ArrayLike = 1.0) -> Array:
@@ -127,6 +125,14 @@ def noise_shares(psi: ArrayLike, weights: ArrayLike = 1.0, ranges: ArrayLike = 1
     ranges = _broadcast("ranges", check.nonnegative("ranges", ranges), psi.shape[:1])
     shares = np.cbrt(np.maximum(costs, 0) * ranges**2)
     return shares / shares.sum() if shares.any() else np.full(len(psi), 1 / len(psi))
+
+
+def checked_shares(shares: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Parts of an ε in any units, of the given shape."""
+    shares = _broadcast("shares", check.nonnegative("shares", shares), shape)
+    if not shares.any():
+        raise ValueError("shares are all zero")
+    return shares
 
 
 def checked_bounds(bounds: Bounds, shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -148,7 +154,8 @@ def _refuse_pairs(bounds: Any) -> None:
     """Two lower and two upper bounds look just like a pair of bounds for each of two entries."""
     table = check.array("bounds", bounds)
     rows_are_tuples = isinstance(bounds[0], tuple)
-    if (table[:, 0] >= table[:, 1]).any() or (isinstance(bounds, tuple) and not rows_are_tuples):
+    could_be_pairs = (table[:, 0] < table[:, 1]).all()
+    if not could_be_pairs or (isinstance(bounds, tuple) and not rows_are_tuples):
         return
     doubt = f"bounds {table.tolist()} could be a pair for each entry. Write a tuple of two lists, "
     if (table[0] >= table[1]).any() or (isinstance(bounds, list) and rows_are_tuples):

@@ -25,12 +25,14 @@ def lloyd(z: Array, m: int, u: float) -> tuple[float, Array]:
     that is its cell's mean drawn towards the overall mean, by ``u`` against the cell's share.
     """
     mean = z.mean(axis=0)
-    z, cells = z - mean, _halved(z, m)
+    cells = _first_cells(z, m)
+    z = z - mean
     for _ in range(100):
         shares = np.bincount(cells, minlength=m) / len(z)
         sums = np.transpose([np.bincount(cells, column, m) for column in z.T]) / len(z)
-        levels, before = sums / (shares + u)[:, None], cells
-        if np.array_equal(cells := nearest(z, levels), before):
+        levels = sums / (shares + u)[:, None]
+        before, cells = cells, nearest(z, levels)
+        if np.array_equal(cells, before):
             break
     saved = (shares + u) @ np.vecdot(levels, levels) / (1 + m * u)
     return float(saved), mean + levels
@@ -42,29 +44,33 @@ def best_levels(z: Array, u: float) -> Array:
     Surprises to come may go the other way, or be larger than any so far. So the levels are fitted
     to z together with its mirror image, and to both again at one and a half times the size.
     """
-    mean, most = z.mean(axis=0), len(z) / 10
-    z = np.concatenate([size * (z[:: 1 + len(z) // 1500] - mean) for size in (1, -1, 1.5, -1.5)])
-    best = lloyd(z[:, :1], 2, u)
+    mean = z.mean(axis=0)
+    sizes = [m for m in SIZES if m <= len(z) / 10]
+    thinned = z[:: 1 + len(z) // 1500] - mean
+    points = np.concatenate([factor * thinned for factor in (1, -1, 1.5, -1.5)])
+    most_saved, best = lloyd(points[:, :1], 2, u)
     for k in range(1, z.shape[1] + 1):
         peak = 0.0
-        for m in (m for m in SIZES if k < m <= most):
-            saved, levels = lloyd(z[:, :k], m, u)
-            if saved > MARGIN * best[0]:
-                best = saved, levels
-            if saved < 0.97 * (peak := max(peak, saved)):
+        for m in (m for m in sizes if m > k):
+            saved, levels = lloyd(points[:, :k], m, u)
+            if saved > MARGIN * most_saved:
+                most_saved, best = saved, levels
+            peak = max(peak, saved)
+            if saved < 0.97 * peak:  # more levels now only add false reports
                 break
-    levels = best[1][np.argsort(best[1][:, 0], kind="stable")]
-    return levels + mean[: levels.shape[1]]
+    return best[np.argsort(best[:, 0], kind="stable")] + mean[: best.shape[1]]
 
 
-def _halved(z: Array, m: int) -> np.ndarray:
-    """A first m cells: cut the one with the most squared error along one axis at its mean."""
+def _first_cells(z: Array, m: int) -> np.ndarray:
+    """Cut the cell with the most squared error along one axis at its mean, until there are m."""
     cells, errors = np.zeros(len(z), int), np.zeros((m, z.shape[1]))
     errors[0] = z.var(axis=0) * len(z)
     for new in range(1, m):
-        old, axis = np.unravel_index(first_largest(errors), errors.shape)
-        cells[(cells == old) & (z[:, axis] > z[cells == old, axis].mean())] = new
-        for cell in (old, new):
-            inside = z[cells == cell]
+        old, axis = divmod(first_largest(errors), z.shape[1])
+        rows = np.flatnonzero(cells == old)
+        points = z[rows]
+        above = points[:, axis] > points[:, axis].mean()
+        cells[rows[above]] = new
+        for cell, inside in ((old, points[~above]), (new, points[above])):
             errors[cell] = inside.var(axis=0) * len(inside) if len(inside) else -1
     return cells

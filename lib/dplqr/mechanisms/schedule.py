@@ -11,9 +11,9 @@ from .._checks import Array
 from .._factors import regress
 from .._labels import aligned, in_order
 from ..forecasting.windows import futures
-from ..paper.laplace import simulate_releases
+from ..paper.laplace import simulate_releases, variance
 from ..paper.lqr import LQR
-from .laplace import Bounds, checked_bounds, noise_shares
+from .laplace import Bounds, checked_bounds, checked_shares, noise_shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +45,8 @@ class Schedule:
 
     def simulate(self, forecasts: ArrayLike, seed: int = 0) -> Array:
         """Simulated releases of (N, d) forecasts, one made at each step: a row per period."""
-        forecasts = check.array(
-            "forecasts", in_order("forecasts", forecasts), ("N", len(self.shares))
-        )
+        d = len(self.shares)
+        forecasts = check.array("forecasts", in_order("forecasts", forecasts), ("N", d))
         noise = simulate_releases(np.zeros_like(forecasts)[None], [1], seed)[0]
         spread = np.sqrt(_variances(self.bounds, self.epsilon, self.shares))
         return (np.clip(forecasts, *self.bounds) + spread * noise)[:: self.period]
@@ -61,10 +60,9 @@ class Schedule:
         prior, T = check.steps("prior", prior, "L", p), d // p
         steps = np.arange(len(prior) - T + 1)
         expected = futures(prior, steps, T)
-        releases = check.array(
-            "releases", in_order("releases", releases), expected[:: self.period].shape
-        )
-        ahead = np.einsum("spd,rd->rsp", self.weights, releases - expected[:: self.period])
+        at_releases = expected[:: self.period]
+        releases = check.array("releases", in_order("releases", releases), at_releases.shape)
+        ahead = np.einsum("spd,rd->rsp", self.weights, releases - at_releases)
         latest, age = np.divmod(steps[:, None], self.period)
         return expected.reshape(-1, T, p) + (ahead + self.offset)[latest, age + np.arange(T)]
 
@@ -98,51 +96,58 @@ def schedule_releases(
         shares: (d,) fixes each entry's part of ε instead, in any units.
     """
     check.instance("system", system, LQR)
-    T, p, d = system.horizon, system.p, system.horizon * system.p
-    limit, window = check.number("limit", limit, least=1e-15), check.count("window", window)
+    T, p = system.horizon, system.p
+    d = T * p
+    limit = check.number("limit", limit, least=1e-15)
+    window = check.count("window", window)
     periods = range(1, window + 1) if period is None else [check.count("period", period)]
-    span = T + max(window, periods[-1]) - 1
-    check.within("(horizon + window) times series", span * p, check.MAX_ENTRIES)
+    reach = T + max(window, periods[-1]) - 1  # the steps that one release may have to serve
+    check.within("(horizon + window) times series", reach * p, check.MAX_ENTRIES)
     forecasts = check.array("forecasts", in_order("forecasts", forecasts), ("N", d))
     series, prior = aligned(series=series, prior=prior)
     series = check.steps("series", series, len(forecasts) + T - 1, p)
     prior = check.steps("prior", prior, len(series), p)
-    origins = np.arange(check.count("the steps of series", len(series), span + d + 1) - span + 1)
+    check.count("the steps of series", len(series), least=reach + d + 1)
     box = checked_bounds(bounds, (d,))
-    target = futures(series - prior, origins, span)
-    signal = np.clip(forecasts[origins], *box) - futures(prior, origins, T)
-    joint = np.cov(signal.T, target.T)
-    miss = system.gains.penalty[0] @ system.gains.preview[0]  # the cost of one step's belief
 
-    fixed = None if shares is None else check.nonnegative("shares", shares, (d,))
-    if fixed is not None and not fixed.any():
-        raise ValueError("shares are all zero")
+    origins = np.arange(len(series) - reach + 1)
+    surprises = futures(series - prior, origins, reach)
+    news = np.clip(forecasts[origins], *box) - futures(prior, origins, T)
+    joint = np.cov(news.T, surprises.T)
+    miss = system.gains.penalty[0] @ system.gains.preview[0]
+    cost = miss.T @ miss  # the regret matrix of one step's belief
 
-    def assess(k: int, steps: int) -> Schedule:
-        """With ε shaped over the first ``steps`` steps, or for 0, spread evenly."""
-        size = (T + k - 1) * p
+    if shares is not None:
+        shares = checked_shares(check.array("shares", shares, (d,)), (d,))
+    # ε is shaped over this many first steps. With 0, it is spread evenly.
+    shapes = [0]
+    if shaped and shares is None:
+        shapes += [T, *(2**j for j in range(T) if 2**j < T)]
+
+    def assess(period: int, steps: int) -> Schedule:
+        size = (T + period - 1) * p
         psi = np.zeros((size, size))
-        for start in range(0, k * p, p):
-            psi[start : start + d, start : start + d] += miss.T @ miss / k
-        ranges = (box[1] - box[0]) * (np.arange(d) < steps * p)
-        shares = noise_shares(psi[:d, :d], ranges=ranges) if fixed is None else fixed / fixed.sum()
-        epsilon = math.nextafter(limit / math.ceil(window / k), 0)
-        cross = joint[d : d + size, :d] * (shares > 0)
-        seen = joint[:d, :d] * np.outer(shares > 0, shares > 0)
-        weights = regress(seen + np.diag(_variances(box, epsilon, shares)), cross)
-        offset = target.mean(axis=0)[:size] - weights @ signal.mean(axis=0)
-        regret = np.sum(psi * (joint[d : d + size, d : d + size] - weights @ cross.T))
+        for start in range(0, period * p, p):
+            psi[start : start + d, start : start + d] += cost / period
+        if shares is None:
+            parts = noise_shares(psi[:d, :d], ranges=(box[1] - box[0]) * (np.arange(d) < steps * p))
+        else:
+            parts = shares / shares.sum()
+        epsilon = math.nextafter(limit / math.ceil(window / period), 0)
+        served, sent = slice(d, d + size), parts > 0
+        cross = joint[served, :d] * sent
+        seen = joint[:d, :d] * np.outer(sent, sent) + np.diag(_variances(box, epsilon, parts))
+        weights = regress(seen, cross)
+        offset = surprises.mean(axis=0)[:size] - weights @ news.mean(axis=0)
+        regret = float(np.sum(psi * (joint[served, served] - weights @ cross.T)))
         return Schedule(
-            k, epsilon, shares, box, weights.reshape(-1, p, d), offset.reshape(-1, p), float(regret)
+            period, epsilon, parts, box, weights.reshape(-1, p, d), offset.reshape(-1, p), regret
         )
 
-    lengths = [0, T, *(2**j for j in range((T - 1).bit_length()))]
-    options = (
-        assess(k, n) for k in periods for n in (lengths if shaped and fixed is None else [0])
-    )
+    options = (assess(period, steps) for period in periods for steps in shapes)
     return min(options, key=lambda schedule: schedule.expected_regret)
 
 
 def _variances(bounds: tuple[Array, Array], epsilon: float, shares: Array) -> Array:
     """Each entry's noise variance. An entry with no share has no weight, so it counts as zero."""
-    return 2 * ((bounds[1] - bounds[0]) / epsilon / np.where(shares > 0, shares, np.inf)) ** 2
+    return variance(epsilon * np.where(shares > 0, shares, np.inf), bounds[1] - bounds[0])

@@ -1,12 +1,13 @@
 """The few numbers in what a source knows that would save the controller most."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from .._checks import Array
-from .._factors import first_largest, square_root
+from .._factors import square_root
 from ..fusion.folds import folds
 
 #: The regression's ridges, in units of an input's variance.
@@ -39,30 +40,34 @@ class Summary:
         """
         spread = inputs.std(axis=0)
         spread[spread <= 1e-12 * np.abs(inputs).max(axis=0)] = np.inf
-        x, y = (inputs - inputs.mean(axis=0)) / spread, surprise - surprise.mean(axis=0)
+        x = (inputs - inputs.mean(axis=0)) / spread
+        y = surprise - surprise.mean(axis=0)
         root, parts = square_root(psi), folds(len(x))
-        factors = [_factors(np.delete(x, rows, 0), np.delete(y, rows, 0)) for rows in parts]
+        fits = [_ridge_regression(np.delete(x, rows, 0), np.delete(y, rows, 0)) for rows in parts]
 
         def left_out(ridge: float) -> Array:
-            pairs = zip(parts, factors, strict=True)
-            return np.concatenate([x[rows] @ _ridged(*each, ridge) for rows, each in pairs])
+            pairs = zip(parts, fits, strict=True)
+            return np.concatenate([x[rows] @ weights_at(ridge) for rows, weights_at in pairs])
 
         ridge = min(RIDGES, key=lambda ridge: np.sum(((left_out(ridge) - y) @ root) ** 2))
-        weights = _ridged(*_factors(x, y), ridge)
+        weights = _ridge_regression(x, y)(ridge)
+        estimate = x @ weights
+
         # The principal directions of the estimate, with length measured in regret.
-        turn = root @ np.linalg.svd(x @ weights @ root, full_matrices=False)[2][:most].T
-        z, wanted = left_out(ridge) @ turn, y @ turn
+        axes = np.linalg.svd(estimate @ root, full_matrices=False).Vh[:most]
+        directions = oriented(root @ axes.T)
+        z, wanted = left_out(ridge) @ directions, y @ directions
         savings = np.mean(wanted**2 - (wanted - z) ** 2, axis=0)
-        k = 1 + np.cumprod(savings[1:] > least * abs(savings[0])).sum()
-        lift = np.linalg.lstsq(x @ weights @ turn[:, :k], x @ weights)[0]
-        # Each LAPACK picks its own signs. Ours make a larger number raise the entry it moves most.
-        signs = np.array([-1 if row[first_largest(abs(row))] < 0 else 1 for row in lift])
-        turn = turn[:, :k] * signs
+        slopes = np.vecdot(z.T, wanted.T) / np.maximum(np.vecdot(z.T, z.T), 1e-300)
+        k = 1
+        while k < len(savings) and savings[k] > least * abs(savings[0]):
+            k += 1
+        kept = directions[:, :k]
         return cls(
-            weights @ turn / spread[:, None],
-            lift * signs[:, None],
-            np.array([_ridged(*each, ridge) @ turn for each in factors]) / spread[:, None],
-            (np.vecdot(z.T, wanted.T) / np.maximum(np.vecdot(z.T, z.T), 1e-300))[:k],
+            encoder=weights @ kept / spread[:, None],
+            lift=np.linalg.lstsq(estimate @ kept, estimate)[0],
+            unseen=np.array([weights_at(ridge) @ kept for weights_at in fits]) / spread[:, None],
+            slopes=slopes[:k],
         )
 
     def left_out(self, inputs: Array) -> Array:
@@ -71,17 +76,27 @@ class Summary:
         return np.concatenate([(inputs[rows] - inputs.mean(axis=0)) @ each for rows, each in pairs])
 
 
+def oriented(directions: Array) -> Array:
+    """The (d, k) directions, each with the sign that makes the sum of its entries positive.
+
+    An eigenvector has either sign, and each LAPACK picks its own. The sign decides the order of
+    the symbols, and so what a seeded report says. A battery's directions sum to zero, so later
+    entries count a trace more: enough to outweigh rounding, and too little to turn any other sum.
+    """
+    sums = np.linspace(1, 1 + 1e-8, len(directions)) @ directions
+    return np.where(sums < 0, -directions, directions)
+
+
 def roots(covariance: Array) -> tuple[Array, Array]:
     """The symmetric square root and its inverse, which is zero where nothing varies."""
     values, vectors = np.linalg.eigh(covariance)
-    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    return root, np.linalg.pinv(root, rcond=1e-7, hermitian=True)
+    deviations = np.sqrt(np.maximum(values, 0))
+    divisors = np.where(deviations > 1e-7 * deviations.max(), deviations, np.inf)
+    return (vectors * deviations) @ vectors.T, (vectors / divisors) @ vectors.T
 
 
-def _factors(x: Array, y: Array) -> tuple[Array, Array, Array]:
+def _ridge_regression(x: Array, y: Array) -> Callable[[float], Array]:
+    """The weights from x to y as a function of the ridge. One factorisation serves all ridges."""
     values, vectors = np.linalg.eigh(x.T @ x / len(x))
-    return values, vectors, vectors.T @ (x.T @ y) / len(x)
-
-
-def _ridged(values: Array, vectors: Array, cross: Array, ridge: float) -> Array:
-    return vectors @ (cross / (values + ridge)[:, None])
+    cross = vectors.T @ (x.T @ y) / len(x)
+    return lambda ridge: vectors @ (cross / (values + ridge)[:, None])

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._exchange import padded
+from .._exchange import Code, padded
 from .._labels import aligned
 from .._progress import step, task
 from ..fusion.base import checked_psi
@@ -17,8 +17,8 @@ from ..fusion.linear import LinearFusion
 from ..fusion.moments import Moments, checked_cases
 from ..fusion.ridges import validated
 from ..mechanisms.base import FAINT
-from ..mechanisms.codebook import SymbolCode
-from ..mechanisms.filters import CountFilter
+from ..mechanisms.counts import CountFilter
+from ..mechanisms.symbol import fit_code
 from ..plan import Plan
 from ..source import Source
 from .allocation import MAX_BUDGET, allocate, listed_sources
@@ -72,21 +72,20 @@ def fit_codes(
     """
     psi, counted = checked_psi(psi), counted or {}
     truth, forecasts, prior = aligned(True, truth=truth, forecasts=forecasts, prior=prior)
-    truth, forecasts, _ = checked_cases(
-        check.array("truth", truth, ("N", len(psi))), forecasts, None
-    )
-    known = check.sample("prior", prior, truth.shape)
+    truth = check.array("truth", truth, ("N", len(psi)))
+    truth, forecasts, _ = checked_cases(truth, forecasts, None)
+    prior = check.sample("prior", prior, truth.shape)
     sources = listed_sources(sources, len(forecasts), "forecasts")
     budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
-    limit = None if time_limit is None else check.number("time_limit", time_limit, least=0) / 5
-    plain = np.array([source.channel.entrywise for source in sources])
-    counting = np.array([source.channel.counted for source in sources])
-    worded = ~plain & ~counting
-    if set(np.flatnonzero(counting)) != set(counted):
+    if time_limit is not None:  # there are at most five searches
+        time_limit = check.number("time_limit", time_limit, least=0) / 5
+    if {i for i, source in enumerate(sources) if source.channel.counted} != set(counted):
         raise ValueError("a source of counts needs its time stamps; give it to a Study")
+
     n, d = len(sources), len(psi)
-    coded = tuple(np.flatnonzero(~plain).tolist())
-    codes: list[SymbolCode | CountFilter | None] = [None] * n
+    coded = tuple(i for i, source in enumerate(sources) if not source.channel.entrywise)
+    senders = [i for i in coded if i not in counted]
+    codes: list[Code | None] = [None] * n
     numbers, variances = forecasts.copy(), np.zeros(n)
     for i, each in counted.items():
         codes[i], numbers[i], variances[i] = each.code, padded(each.numbers, d), each.variance
@@ -94,42 +93,47 @@ def fit_codes(
         # The filter has learnt from a longer past than this sample. So the sample is made to agree
         # with it on what the counts' sum says, and is left to tell how the sources differ.
         total = np.sum([each.numbers - each.numbers.mean(axis=0) for each in counted.values()], 0)
-        truth = truth + total @ (each.code.face_value - np.linalg.lstsq(total, truth - known)[0])
+        truth = truth + total @ (each.code.face_value - np.linalg.lstsq(total, truth - prior)[0])
 
-    def fitted(payments: Array, left: Array, in_turn: bool) -> LinearFusion:
-        """``left`` is the truth, less what the sources without symbols add to the prior."""
-        senders = np.flatnonzero(worded)
-        # A source that is not bought gets the code for its cheapest tier, in case it should be.
-        paid = {i: max(payments[i], sources[i].terms.cheapest) for i in senders}
-        epsilons = {i: sources[i].epsilon(paid[i]) / sources[i].shares() or FAINT for i in senders}
+    def build(moments: Moments) -> LinearFusion:
+        moments = replace(moments, pooled=tuple(counted))
+        return LinearFusion(psi, moments, tuple(codes) if coded else None)
+
+    def fitted(payments: Array, surprises: Array, in_turn: bool = False) -> LinearFusion:
+        """The rule whose codebooks describe these surprises, at the ε that the payments buy."""
+        epsilons = {i: _epsilon(sources[i], payments[i]) for i in senders}
         for i in sorted(senders, key=lambda i: -epsilons[i]):
             step(f"fitting the codebook of source {i + 1}")
-            code, true = SymbolCode.tried(psi, left, forecasts[i], known, epsilons[i], directions)
+            code, true = fit_code(psi, forecasts[i] - prior, surprises, epsilons[i], directions)
             codes[i], numbers[i] = code, padded(code.values[true], d)
             if in_turn:
-                left = left - (code.probabilities @ code.estimate(range(len(code.levels))))[true]
+                told = code.probabilities @ code.estimate(range(len(code.levels)))
+                surprises = surprises - told[true]
+        return build(validated(build, psi, truth, numbers, prior, keep_prior, coded, variances))
 
-        def build(moments: Moments) -> LinearFusion:
-            moments = replace(moments, pooled=tuple(counted))
-            return LinearFusion(psi, moments, tuple(codes) if coded else None)
+    def planned(fusion: LinearFusion) -> Plan:
+        return allocate(fusion, sources, budget, "global", 1e-3, time_limit)
 
-        return build(validated(build, psi, truth, numbers, known, keep_prior, coded, variances))
+    surprises = truth - prior
+    if not senders:
+        return fitted(np.zeros(n), surprises)
+    starts = sorted({budget / n, budget})
+    guesses = [planned(fitted(np.full(n, paid), surprises)).incentives for paid in starts]
+    rules = [fitted(payments, surprises) for payments in np.unique(guesses, axis=0)]
+    options = [(rule, planned(rule)) for rule in rules]
+    rule, plan = min(options, key=lambda option: option[1].expected_regret)
+    if not in_turn or n == 1:
+        return rule
 
-    if not worded.any():
-        return fitted(np.zeros(n), truth, False)
+    # The symbols now describe only what the other sources leave unknown.
+    for i in sorted(set(range(n)) - set(senders)):
+        news = numbers[i] if i in counted else numbers[i] - prior
+        surprises = surprises - news @ plan.weights[i].T
+    rival = fitted(plan.incentives, surprises, in_turn=True)
+    return rival if planned(rival).expected_regret < MARGIN * plan.expected_regret else rule
 
-    def planned(*settings: Any) -> tuple[Plan, LinearFusion, Array]:
-        fusion = fitted(*settings)
-        plan = allocate(fusion, sources, budget, "global", 1e-3, limit)
-        news = numbers - plain[:, None, None] * known
-        return plan, fusion, np.sum((news @ plan.weights.mT)[~worded], axis=0)
 
-    starts = {budget / n, budget}
-    guesses = [planned(np.full(n, x), truth, False)[0].incentives for x in sorted(starts)]
-    tried = [planned(payments, truth, False) for payments in np.unique(guesses, axis=0)]
-    plan, fusion, others = min(tried, key=lambda each: each[0].expected_regret)
-    if in_turn and n > 1:
-        turned, rival, _ = planned(plan.incentives, truth - others, True)
-        if turned.expected_regret < MARGIN * plan.expected_regret:
-            return rival
-    return fusion
+def _epsilon(source: Source, payment: float) -> float:
+    """The ε to design for: at least that of the cheapest tier, in case the source is bought."""
+    paid = max(payment, source.terms.cheapest)
+    return float(source.epsilon(paid) / source.shares()) or FAINT
