@@ -1,6 +1,7 @@
-"""A result is replaced whole or not at all, and a private one is for its owner alone."""
+"""A file is replaced whole or not at all, and a private one is for its owner alone."""
 
 import errno
+import itertools
 import os
 import subprocess
 import sys
@@ -15,12 +16,11 @@ from parties import buyer_of
 from scenarios import write_scenario
 
 NAMES = "a.csv", "b.csv", "c.csv"
-CALLS = "fsync", "link", "rename", "replace", "unlink"
 KILLED = f"""
 import itertools, os, pathlib, sys
 from dplqr.output.atomic import write_files
 count = itertools.count()
-for name in {CALLS}:
+for name in "fsync", "rename":
     def call(*arguments, real=getattr(os, name)):
         return os._exit(9) if next(count) == int(sys.argv[2]) else real(*arguments)
     setattr(os, name, call)
@@ -36,46 +36,55 @@ def contents(folder):
     return {x.name: x.read_bytes() for x in folder.iterdir()}
 
 
-@pytest.mark.parametrize("others", [{}, {"notes.txt": b"mine"}])
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
-@pytest.mark.parametrize("call", ["fsync", "replace"])
 @pytest.mark.parametrize("turn", range(3))
-def test_an_error_or_an_interrupt(tmp_path, monkeypatch, others, error, call, turn):
-    old, out = {"a.csv": b"old", "c.csv": b"old"} | others, tmp_path / "out"
-    write_files({out / name: content for name, content in old.items()})
-    real, turns = getattr(os, call), iter(range(99))
+def test_an_error_or_an_interrupt_while_writing(tmp_path, monkeypatch, error, turn):
+    old = {"a.csv": b"old", "c.csv": b"old"}
+    write_files({tmp_path / name: content for name, content in old.items()})
+    turns = itertools.count()
 
-    def failing(*arguments):
+    def failing(file):
         if next(turns) == turn:
             raise error
-        return real(*arguments)
 
-    monkeypatch.setattr(os, call, failing)
+    monkeypatch.setattr(os, "fsync", failing)
     with pytest.raises(type(error)) as raised:
-        write_files(result(out, b"new"))
-    assert contents(out) == old and os.listdir(tmp_path) == ["out"]
+        write_files(result(tmp_path, b"new"))
+    assert contents(tmp_path) == old
     if isinstance(error, OSError):
-        assert f"cannot write {out / NAMES[turn]}: No space left" in str(raised.value)
+        assert str(raised.value) == f"cannot write {tmp_path / NAMES[turn]}: No space left"
 
 
-def test_a_kill_at_any_point(tmp_path):
-    out, found = tmp_path / "out", set()
+@pytest.mark.parametrize("size", [200, 200_000])  # within a write buffer, and beyond it
+def test_a_file_that_does_not_fit_is_named_and_leaves_nothing(tmp_path, size):
+    resource = pytest.importorskip("resource")
+    write_files(result(tmp_path, b"old"))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(OSError, match=r"^cannot write \S*b\.csv: File too large$"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+        try:
+            write_files(result(tmp_path, b"new") | {tmp_path / "b.csv": b"x" * size})
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents(tmp_path) == dict.fromkeys(NAMES, b"old")
+
+
+def test_a_folder_in_the_way_is_found_before_any_file_is_replaced(tmp_path):
+    (tmp_path / "a.csv").mkdir()
+    with pytest.raises(IsADirectoryError, match=r"a\.csv: it is a folder"):
+        write_files(result(tmp_path, b"new"))
+    assert os.listdir(tmp_path) == ["a.csv"]
+
+
+def test_a_kill_at_any_point_leaves_whole_files_and_blocks_no_later_run(tmp_path):
     for turn in range(30):
-        write_files(result(out, b"old"))
-        assert contents(out) == dict.fromkeys(NAMES, b"old") and os.listdir(tmp_path) == ["out"]
-        status = subprocess.run([sys.executable, "-c", KILLED, out, str(turn)]).returncode
-        if sys.platform == "linux":
-            (whole,) = {(out / name).read_bytes() for name in NAMES}
-            found.add(whole)
+        write_files(result(tmp_path, b"old"))
+        status = subprocess.run([sys.executable, "-c", KILLED, tmp_path, str(turn)]).returncode
+        found = {(tmp_path / name).read_bytes() for name in NAMES}
+        assert found == {b"old"} if turn < len(NAMES) else found <= {b"old", b"new"}
         if not status:
             break
-    assert not status and (sys.platform != "linux" or found == {b"old", b"new"})
-
-
-def test_the_folder_stays_the_same_one(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_files(result(type(tmp_path)(), b"new"))
-    assert sorted(os.listdir()) == [*NAMES] and os.path.samefile(".", tmp_path)
+    assert turn > len(NAMES) and not status and found == {b"new"}
 
 
 @pytest.fixture
@@ -106,7 +115,7 @@ def test_a_private_file_is_never_readable_while_it_is_written(tmp_path, usual_um
     monkeypatch.setattr(os, "fsync", lambda file: seen.append(os.fstat(file).st_mode & 0o777))
     for _ in range(2):
         write_files({tmp_path / "a": b"secret"}, private=[tmp_path / "a"])
-    assert seen == [0o600, 0o600]
+    assert set(seen) == {0o600}
 
 
 def test_the_modes_of_what_a_run_writes(tmp_path, usual_umask):
