@@ -6,9 +6,11 @@ import pytest
 
 import dplqr
 from dplqr.cli import main
+from dplqr.cli.charts import TOLERANCE, regret_curve
 from dplqr.cli.inputs import open_study, read_files
 from dplqr.cli.scenario import load_scenario
 from dplqr.study import split
+from problems import sample, scalar_psi
 from scenarios import write_scenario
 
 
@@ -160,6 +162,11 @@ def test_gaps_and_thinning_are_reported(run, scenario, tmp_path, monkeypatch):
         ),
         ('"demand.csv"', '"demand.csv"\ndelay = "1D"', "[series]: delay must be a valid integer"),
         ("window = 2", "window = 2\nsensitivity = 0.1", "range is set by bounds"),
+        ("window = 2", "window = 2\ntime = 'x'", "use issued and target"),
+        ('"demand.csv"', "3", "[series]: file must be a path in quotes"),
+        ("budget = 2", "budget = 2\nutc = 1", "utc must be a valid boolean, not 1"),
+        ('sample = "exact"', "rule = 3", "[plan]: rule must be a valid string, not 3"),
+        ('"exact"', '"private"\nrule = "paper"', 'set sample = "exact"'),
         ('"linear"', '"lineal"', "forecaster must be one of"),
         (
             "steepness = 4",
@@ -236,3 +243,18 @@ def test_a_scenario_saved_on_windows_reads_the_same(scenario, encoding):
     plain = load_scenario(scenario)
     scenario.write_text(scenario.read_text(), encoding, newline="\r\n")
     assert load_scenario(scenario) == plain
+
+
+@pytest.mark.parametrize("budget", [0, 2.5, 1000])
+@pytest.mark.parametrize(
+    "source", [dplqr.Source(20, 3, 1), dplqr.Source.from_prices({1: 5, 2: 20}, scope="entry")]
+)
+def test_the_charts_curve_passes_through_the_plan_and_near_the_least_regret(source, budget):
+    fusion = dplqr.LinearFusion.fit(scalar_psi(4), *sample(np.random.default_rng(0)))
+    sources = [source] * fusion.count
+    plan = dplqr.allocate(fusion, sources, budget)
+    budgets, regrets = regret_curve(plan, fusion, sources, 60)
+    assert budgets == sorted(budgets) and len(budgets) > 20
+    assert regrets[budgets.index(budget)] == plan.expected_regret
+    least = [each.expected_regret for each in dplqr.sweep(fusion, sources, budgets)]
+    np.testing.assert_allclose(regrets, least, rtol=0, atol=TOLERANCE * least[0])
