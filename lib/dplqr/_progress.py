@@ -1,4 +1,8 @@
-"""One progress line on standard error, for any task that turns out to take a while."""
+"""One progress line on standard error, for any task that turns out to take a while.
+
+The line is made only once it is due. Making one for each task, with tqdm's own ``delay``, would
+add a tenth to the time of a small solve, and start a thread.
+"""
 
 import os
 import time
@@ -29,7 +33,8 @@ def task(shown: bool = True, patience: float = 1) -> Iterator[None]:
         yield
         return
     shown = shown and os.environ.get("DPLQR_PROGRESS") != "0"
-    token = _line.set(line := _Line(time.monotonic(), DELAY * patience if shown else float("inf")))
+    line = _Line(time.monotonic(), delay=DELAY * patience if shown else float("inf"))
+    token = _line.set(line)
     try:
         yield
     finally:
@@ -41,7 +46,10 @@ def task(shown: bool = True, patience: float = 1) -> Iterator[None]:
 def step(text: str) -> None:
     """Say what the task is doing now."""
     line = _line.get()
-    if line is None or (elapsed := time.monotonic() - line.began) < line.delay:
+    if line is None:
+        return
+    elapsed = time.monotonic() - line.began
+    if elapsed < line.delay:
         return
     text = f"{elapsed:.0f} s: {text}"
     if line.bar is None:

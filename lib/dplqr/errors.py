@@ -26,9 +26,13 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         # The packages are named, so that the command works in any folder and from any shell.
-        needs = (x for found in distributions(name="dplqr") for x in found.requires or [])
-        wanted = sorted({x.partition(";")[0] for x in needs if extra in x.partition(";")[2]})
-        command = shlex.join([sys.executable, "-m", "pip", "install", *(wanted or [extra])])
+        packages = set()
+        for installed in distributions(name="dplqr"):
+            for requirement in installed.requires or []:
+                package, _, marker = requirement.partition(";")
+                if extra in marker:
+                    packages.add(package)
+        command = shlex.join([sys.executable, "-m", "pip", "install", *sorted(packages or {extra})])
         raise ImportError(
             f"this needs {extra}, which could not be imported ({error}); run: {command}"
         ) from error

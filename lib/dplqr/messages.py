@@ -34,7 +34,8 @@ class _Message:
     @cached_property
     def id(self) -> str:
         """A digest of all the content. It shows damage, but it is no signature."""
-        return hashlib.sha256(json.dumps(self._content(), sort_keys=True).encode()).hexdigest()[:32]
+        text = json.dumps(self._content(), sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def to_json(self) -> str:
         """The message as one line of JSON."""
@@ -44,22 +45,13 @@ class _Message:
     def from_json(cls, text: str | bytes) -> Self:
         """Read and check what :meth:`to_json` wrote."""
         with check.located(f"this is not a usable {cls.__name__.lower()}"):
-            if not isinstance(text, str | bytes):
-                raise ValueError(f"it must be JSON text, not a {type(text).__name__}")
-            check.within("its length", len(text), MAX_LENGTH)
-            try:
-                content = json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
-            except (ValueError, RecursionError) as error:
-                raise ValueError(f"it is damaged, or not JSON ({error})") from None
-            found = content.get("format") if isinstance(content, dict) else None
-            if found != cls._format:
-                raise ValueError(f"its format is {found!r:.60}, not {cls._format!r}")
-            if (version := content.get("version")) != VERSION or type(version) is not int:
-                raise ValueError(f"its version is {version!r:.60}, and this dplqr reads {VERSION}")
+            content = _parsed(text, cls._format)
             names = [field.name for field in fields(cls)]
-            if odd := sorted(set(content) ^ {*names, "format", "version", "id"}):
-                kind = "has the unknown" if odd[0] in content else "lacks the"
-                raise ValueError(f"it is damaged: it {kind} key {odd[0]!r:.60}")
+            keys = {*names, "format", "version", "id"}
+            if unknown := content.keys() - keys:
+                raise ValueError(f"it is damaged: it has the unknown key {min(unknown)!r:.60}")
+            if lacking := keys - content.keys():
+                raise ValueError(f"it is damaged: it lacks the key {min(lacking)!r}")
             message = cls(**{name: content[name] for name in names})
             if message.id != content["id"]:
                 raise ValueError("it is damaged: its content does not match its id")
@@ -101,7 +93,8 @@ class Request(_Message):
     def __post_init__(self) -> None:
         super().__post_init__()
         check.instance("mechanism", self.mechanism, str)
-        stamps, columns = check.texts("stamps", self.stamps), check.texts("columns", self.columns)
+        stamps = check.texts("stamps", self.stamps)
+        columns = check.texts("columns", self.columns)
         check.within("stamps times columns", len(stamps) * len(columns), 200 * check.MAX_ENTRIES)
         times = [_time("a stamp", stamp) for stamp in (self.start, *stamps)]
         if len({time.tzinfo is None for time in times}) > 1:
@@ -146,7 +139,26 @@ class Release(_Message):
         super().__post_init__()
         check.instance("request", self.request, str)
         values = check.array("values", self.values, ("count",)).tolist()
+        # Symbols and counts are written without a decimal point, and the id depends on that.
         self._set(values=tuple(int(x) if x.is_integer() and abs(x) < 1e16 else x for x in values))
+
+
+def _parsed(text: Any, wanted: str) -> dict[str, Any]:
+    """The content of JSON text that has the wanted format, and this version."""
+    if not isinstance(text, str | bytes):
+        raise ValueError(f"it must be JSON text, not a {type(text).__name__}")
+    check.within("its length", len(text), MAX_LENGTH)
+    try:
+        content = json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"it is damaged, or not JSON ({error})") from None
+    found = content.get("format") if isinstance(content, dict) else None
+    if found != wanted:
+        raise ValueError(f"its format is {found!r:.60}, not {wanted!r}")
+    version = content.get("version")
+    if version != VERSION or type(version) is not int:
+        raise ValueError(f"its version is {version!r:.60}, and this dplqr reads {VERSION}")
+    return content
 
 
 def _time(name: str, text: Any) -> datetime:
@@ -160,7 +172,9 @@ def _time(name: str, text: Any) -> datetime:
 
 
 def _shortened(name: str, value: Any) -> Any:
+    """A number or an array of the question, to nine digits."""
     if isinstance(value, bool):
         return value
     values = check.array(f"the question's {name!r:.60}", value)
-    return np.reshape([float(f"{x:.9g}") for x in values.ravel().tolist()], values.shape).tolist()
+    short = [float(f"{x:.9g}") for x in values.ravel().tolist()]
+    return np.reshape(short, values.shape).tolist()

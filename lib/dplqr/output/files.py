@@ -11,8 +11,9 @@ from typing import Any
 def refuse_overwriting(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> None:
     """Refuse to write where a command reads."""
     read = {file.resolve() for file in inputs if file}
-    if clash := [file for file in outputs if file and file.resolve() in read]:
-        raise ValueError(f"--out would overwrite the input {clash[0]}; choose another place")
+    for file in outputs:
+        if file and file.resolve() in read:
+            raise ValueError(f"--out would overwrite the input {file}; choose another place")
 
 
 def file_stems(names: Sequence[str]) -> dict[str, str]:
@@ -32,17 +33,16 @@ def forecast_csv(forecast: Any, stamps: Iterable[str]) -> bytes:
 
 def csv_bytes(rows: Sequence[Mapping[str, object]]) -> bytes:
     """Rows as UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading quote."""
-
-    def guarded(cells: Iterable[object]) -> list[object]:
-        return [
-            f"'{cell}"
-            if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-            else cell
-            for cell in cells
-        ]
-
     text = io.StringIO()
-    csv.writer(text).writerows([guarded(rows[0]), *(guarded(row.values()) for row in rows)])
+    writer = csv.writer(text)
+    writer.writerow(map(_harmless, rows[0]))
+    writer.writerows(map(_harmless, row.values()) for row in rows)
+    content = text.getvalue()
     # Without the byte-order mark, Excel misreads accents.
-    accented = not text.getvalue().isascii()
-    return text.getvalue().encode("utf-8-sig" if accented else "utf-8")
+    return content.encode("utf-8" if content.isascii() else "utf-8-sig")
+
+
+def _harmless(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
