@@ -91,7 +91,7 @@ def test_in_later_weeks_it_does_as_well_as_in_its_test(saved):
     [
         (lambda s: s[:1000], None, "would be hindsight"),
         (lambda s: s[:1800], "2025-01-01", "history has no value from"),
-        (lambda s: s.shift(freq="30min"), None, "must keep the plan's clock"),
+        (lambda s: s.shift(freq="30min"), None, "between two steps"),
         (lambda s: s[["zone 0"]], None, "history has no series 'zone 1'"),
         (lambda s: s.to_numpy(), None, "must be of type DataFrame"),
         (lambda s: s.reset_index(drop=True), None, "must be time stamps"),
@@ -163,7 +163,7 @@ def test_a_zone_is_never_lost(zone):
     assert wanted.index[0] == midnight
     for start in (midnight, "2024-02-22", midnight.tz_convert("UTC")):
         pd.testing.assert_frame_equal(forecaster.predict(series, start), wanted)
-    with pytest.raises(ValueError, match="only one of history and the plan's series"):
+    with pytest.raises(ValueError, match="only one of history and the series"):
         forecaster.predict(series.tz_localize(None))
 
 

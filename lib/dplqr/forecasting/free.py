@@ -14,6 +14,8 @@ from .windows import Scaling
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..tables.clock import Clock
+
 
 @dataclass(frozen=True, eq=False)
 class FreeForecaster:
@@ -61,67 +63,78 @@ class FreeForecaster:
 
         The number that comes with it is the position of ``start`` in the study's series.
         """
-        import pandas as pd
+        import pandas as pd  # not at the top, as a plan is also used without tables
 
-        from ..tables.frames import chosen, moment, plain, stamped
-        from ..tables.steps import parse_step
+        from ..tables.clock import stamped
 
-        given, history = history, stamped("history", history)
-        timing, step, index = self.timing, parse_step(self.step), pd.DatetimeIndex(history.index)
-        history = chosen("history", history, self.columns)
-        zone = "UTC" if self.utc else index.tz
-        whole_days = (index == index.normalize()).all()
-        if (index.tz is None) == self.utc and (self.utc or not whole_days):
-            raise ValueError(
-                "only one of history and the plan's series has a time zone; add or remove the "
-                "history's with tz_localize"
-            )
-        history = history.set_axis(plain(index, zone))
+        timing, rows = self.timing, stamped("history", history)
+        clock = self._clock(history, rows)
+        last = clock.read("history", rows.index[-1])
         if start is None:
-            start = history.index[-1] + (timing.delay + 1) * step
+            start = last + (timing.delay + 1) * clock.step
         else:
-            start = moment("start", start)
-            if start.tz is not None and index.tz is None:
-                raise ValueError("start has a time zone and history has none")
-            start = plain(start if start.tz else start.tz_localize(index.tz), zone)
-        stamps = pd.date_range(self.since, start, freq=step)
+            start = clock.time("start", start)
         least = timing.reach if self.first else timing.delay + 1  # a short series has no more
-        if (origin := len(stamps) - 1) < least:
-            earliest = pd.date_range(self.since, periods=least + 1, freq=step)[-1]
+        earliest = clock.stamps(least, 1)[0]
+        if start < earliest:
             raise ValueError(
                 f"a forecast from {start} would be hindsight, as the plan has learnt from later "
                 f"data; give a history or a start that leads to {earliest} or after"
             )
-        inside = history.index[(history.index >= stamps[0]) & (history.index < start)]
-        if stamps[-1] != start or not inside.isin(stamps).all():
-            raise ValueError(
-                f"history and start must keep the plan's clock: steps of {self.step} from "
-                f"{self.since}"
-            )
-        seen = history.reindex(stamps[: origin - timing.delay])
-        blank = seen.iloc[max(origin - timing.reach - back, 0) :].isna()
+        origin = clock.position("the window", start)
+        seen = clock.align("history", rows, clock.stamps(0, origin + 1))
+        seen = seen.iloc[: origin - timing.delay]
+        self._check_latest(seen.iloc[max(origin - timing.reach - back, 0) :])
+        forecast = self._forecast(seen.to_numpy(), origin, back)
+        stamps = clock.shown_as(clock.stamps(origin - back, len(forecast)))
+        return pd.DataFrame(forecast, stamps, clock.labels), self.first + origin
+
+    def _clock(self, history: "pd.DataFrame", rows: "pd.DataFrame") -> "Clock":
+        """The study's clock at ``since``, showing results with the history's labels and zone."""
+        import pandas as pd
+
+        from ..tables.clock import Clock, grid_zone
+        from ..tables.columns import spellings
+        from ..tables.steps import parse_step
+
+        zone = grid_zone(pd.DatetimeIndex(rows.index))
+        if self.utc:
+            zone = "UTC"
+        elif zone == "UTC":  # A plan that is not in UTC takes a zone only on whole days.
+            zone = None
+        labels = dict(zip(rows.columns, pd.DataFrame(history).columns, strict=True))
+        names = spellings("history", list(labels), self.columns)
+        return Clock(
+            columns=list(self.columns),
+            labels=[labels[name] for name in names],
+            step=parse_step(self.step),
+            zone=zone,
+            shown=pd.DatetimeIndex(history.index).tz,
+            next=pd.Timestamp(self.since),
+        )
+
+    def _check_latest(self, rows: "pd.DataFrame") -> None:
+        """Refuse or warn of faults in the rows that a forecast looks at."""
+        blank, span = rows.isna(), f"from {rows.index[0]} to {rows.index[-1]}"
         if blank.all(axis=None):
-            raise ValueError(f"history has no value from {blank.index[0]} to {blank.index[-1]}")
+            raise ValueError(f"history has no value {span}")
         if blank.any(axis=None):
             warnings.warn(
-                f"history has gaps in {blank.any(axis=1).sum():,} of the {len(blank):,} steps from "
-                f"{blank.index[0]} to {blank.index[-1]}; the calendar stands in for them",
-                stacklevel=2,
+                f"history has gaps in {blank.any(axis=1).sum():,} of the {len(rows):,} steps "
+                f"{span}; the calendar stands in for them",
+                stacklevel=3,
             )
-        self.scaling.doubt("history", seen.loc[blank.index].to_numpy())
-        series = _extended(self.scaling.apply(seen.to_numpy()), timing.lag)
-        knowledge = Knowledge(series, timing, self.calendars, self.first)
-        rows = self.blend.forecast(knowledge, np.maximum(np.arange(origin - back, origin + 1), 0))
+        self.scaling.doubt("history", rows.to_numpy())
+
+    def _forecast(self, seen: Array, origin: int, back: int) -> Array:
+        """(back + T, p): the first step of each earlier window, and the whole of the last one."""
         p = len(self.columns)
-        forecast = np.vstack([rows[:-1, :p], rows[-1].reshape(-1, p)])
-        first = pd.date_range(end=start, periods=back + 1, freq=step)[0]
-        ahead = pd.date_range(first, periods=len(forecast), freq=step, name="time")
-        if shown := getattr(given.index, "tz", None):
-            ahead = ahead.tz_localize(zone).tz_convert(shown)
-        labels = {key(str(x)): x for key in (str.casefold, str) for x in pd.DataFrame(given)}
-        names = [labels.get(x, labels[x.casefold()]) for x in self.columns]
-        table = pd.DataFrame(self.scaling.undo(forecast), ahead, names)
-        return table, self.first + origin
+        unseen = np.full((self.timing.lag, p), np.nan)
+        series = np.vstack([self.scaling.apply(seen), unseen])
+        knowledge = Knowledge(series, self.timing, self.calendars, self.first)
+        origins = np.maximum(np.arange(origin - back, origin + 1), 0)
+        windows = self.blend.forecast(knowledge, origins)
+        return self.scaling.undo(np.vstack([windows[:-1, :p], windows[-1].reshape(-1, p)]))
 
 
 def frozen(
@@ -134,29 +147,24 @@ def frozen(
         horizon past the end. That is the forecast as far as it reaches, and the calendar of recent
         seasons from there.
     """
-    timing = follower.timing
+    timing, length = follower.timing, len(frame)
     knowledge = follower.knowledge(timing.back(timing.season) + timing.horizon)
-    if follower.now < (end := len(frame) + timing.delay):
-        follower.refit(knowledge, end)
-    blend = follower.blend
-    first = max(len(frame) - timing.reach, 0)
+    if follower.now < length + timing.delay:
+        follower.refit(knowledge, length + timing.delay)
+    first = max(length - timing.reach, 0)
     forecaster = FreeForecaster(
-        tuple(frame.columns),
-        frame.index.freqstr,  # type: ignore[attr-defined]
-        frame.attrs["utc"],
-        timing,
-        scaling,
-        blend,
-        knowledge.summary(first),
-        str(frame.index[first]),
-        first,
+        columns=tuple(frame.columns),
+        step=frame.index.freqstr,  # type: ignore[attr-defined]
+        utc=frame.attrs["utc"],
+        timing=timing,
+        scaling=scaling,
+        blend=follower.blend,
+        calendars=knowledge.summary(first),
+        since=str(frame.index[first]),
+        first=first,
     )
-    outlook = np.nan_to_num(knowledge.recent[len(frame) :])
-    for origin in [*range(0, timing.delay, timing.horizon), timing.delay]:
-        window = blend.forecast(knowledge, np.array([len(frame) + origin]))
-        outlook[origin : origin + timing.horizon] = window.reshape(timing.horizon, -1)
+    outlook = np.nan_to_num(knowledge.recent[length:])
+    for ahead in [*range(0, timing.delay, timing.horizon), timing.delay]:
+        window = forecaster.blend.forecast(knowledge, np.array([length + ahead]))
+        outlook[ahead : ahead + timing.horizon] = window.reshape(timing.horizon, -1)
     return forecaster, outlook
-
-
-def _extended(series: Array, steps: int) -> Array:
-    return np.pad(series, ((0, steps), (0, 0)), constant_values=np.nan)

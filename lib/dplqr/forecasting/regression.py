@@ -34,16 +34,16 @@ class LinearForecaster:
         inputs = recent(past, self.window)
         check.within("window times series", inputs[0].size, check.MAX_ENTRIES)
         future = check.array("future", in_order("future", future), (len(inputs), "d"))
-        self._inputs, self._future = inputs.mean(axis=0), future.mean(axis=0)
-        centred = (inputs - self._inputs).reshape(len(inputs), -1)
-        self._coefficients = _least_squares(centred, future - self._future)
+        self._mean_past, self._mean_future = inputs.mean(axis=0), future.mean(axis=0)
+        centred = (inputs - self._mean_past).reshape(len(inputs), -1)
+        self._coefficients = _least_squares(centred, future - self._mean_future)
         return self
 
     def predict(self, past: ArrayLike) -> Array:
         if self._coefficients is None:
             raise ValueError("this forecaster is not fitted; call fit first")
-        inputs = recent(past, self.window, self._inputs.shape[1])
-        intercept = self._future - self._inputs.ravel() @ self._coefficients
+        inputs = recent(past, self.window, self._mean_past.shape[1])
+        intercept = self._mean_future - self._mean_past.ravel() @ self._coefficients
         return inputs.reshape(len(inputs), -1) @ self._coefficients + intercept
 
 

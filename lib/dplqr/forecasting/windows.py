@@ -48,10 +48,11 @@ class Scaling:
     def doubt(self, name: str, values: Array, slack: float = WILD) -> None:
         """Warn of (..., p) real values that lie far outside, or are mostly far too small."""
         odd = np.abs(self.apply(values) - 0.5) > 0.5 + slack
-        small = np.abs(values) < 0.01 * np.maximum(self.low, -self.low - self.span)
-        rows = small.reshape(-1, small.shape[-1])
-        if slack == WILD:  # no noise could explain them
-            odd |= small & (values != 0) & (rows.mean(axis=0) > 0.5)
+        if slack == WILD:  # No noise was added that could explain small values.
+            least = np.maximum(self.low, -self.low - self.span)  # from zero to the bounds
+            small = np.abs(values) < 0.01 * least
+            mostly = small.reshape(-1, small.shape[-1]).mean(axis=0) > 0.5
+            odd |= small & mostly & (values != 0)
         if odd.any():
             low, high = self.bounds[np.argwhere(odd)[0, -1]]
             warnings.warn(
@@ -78,8 +79,9 @@ def seasonal_mean(training: ArrayLike, period: int, length: int) -> Array:
 
     NaN marks a gap. A point of the season with no training value gets the overall mean.
     """
-    means = _running_means(_columns(training), period)[-1]
-    means = np.where(np.isnan(means), np.nanmean(_columns(training), axis=0), means)
+    training = _columns(training)
+    means = _running_means(training, period)[-1]
+    means = np.where(np.isnan(means), np.nanmean(training, axis=0), means)
     return means[np.arange(check.count("length", length)) % period]
 
 
@@ -102,9 +104,8 @@ def _running_means(series: Array, period: int) -> Array:
 
 
 def _columns(series: ArrayLike) -> Array:
-    values: Array = np.ma.filled(
-        np.ma.asarray(without_na(in_order("series", series)), float), np.nan
-    )
+    series = without_na(in_order("series", series))
+    values: Array = np.ma.filled(np.ma.asarray(series, float), np.nan)
     if values.ndim not in (1, 2) or not values.size:
         raise ValueError(f"series has shape {values.shape} but must have shape (L, p)")
     return values.reshape(len(values), -1)
@@ -115,10 +116,10 @@ def _cut(series: ArrayLike, origins: ArrayLike, offset: int, steps: int) -> Arra
     if origins.ndim != 1 or not origins.size or origins.dtype.kind not in "iu":
         raise ValueError("origins must be a non-empty list of whole numbers")
     starts = origins.astype(int) + offset
-    if (first := starts.min()) < 0 or starts.max() + steps > len(series):
+    first, last = starts.min(), starts.max() + steps - 1
+    if first < 0 or last >= len(series):
         raise ValueError(
-            f"origins need steps {first} to {starts.max() + steps - 1}, but series has "
-            f"steps 0 to {len(series) - 1}"
+            f"origins need steps {first} to {last}, but series has steps 0 to {len(series) - 1}"
         )
     shape = steps, series.shape[1]
     return sliding_window_view(np.ascontiguousarray(series), shape)[starts, 0]

@@ -1,19 +1,29 @@
-"""Between a buyer's tables and its arrays: the columns, the step and the time zone."""
+"""One clock lines up all tables.
+
+A series lives on a *grid*: evenly spaced stamps with no zone, as a clock in :func:`grid_zone` reads
+them. The stamps of every other table come onto that grid through a :class:`Clock`, and results go
+back through it. The readers give stamps with no zone, and set ``attrs["utc"]`` if they are in UTC.
+"""
 
 import warnings
-from dataclasses import dataclass
-from datetime import tzinfo
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, tzinfo
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
-from .frames import chosen, plain, stamped
+from .columns import as_frame, chosen, numbers
 from .steps import parse_step
+
+#: A grid may have this many steps for each row that is given. More suggest a mistyped date.
+STEPS_PER_ROW = 20
 
 
 @dataclass
 class Clock:
-    """Where a buyer stands in time.
+    """Turns stamps into positions on a series' grid, and back.
 
     Attributes:
         columns: the names of the series, as text.
@@ -21,7 +31,7 @@ class Clock:
         step: the step of the grid.
         zone: the time zone in which the grid is regular, or None.
         shown: the time zone of the user's own stamps, or None.
-        next: the first stamp that has not been seen, as the grid's clock reads it.
+        next: the stamp at position 0. For a buyer, it is the first that has not been seen.
     """
 
     columns: list[str]
@@ -32,21 +42,50 @@ class Clock:
     next: pd.Timestamp
 
     @classmethod
+    def at(cls, frame: pd.DataFrame) -> Self:
+        """The clock at the first row of a table that :func:`regular` made, or that has a zone."""
+        index = pd.DatetimeIndex(frame.index)
+        zone = "UTC" if index.tz else frame.attrs.get("zone")
+        columns = [str(column) for column in frame.columns]
+        return cls(columns, list(columns), index.freq, zone, index.tz, plain(index[0], zone))
+
+    @classmethod
     def of(cls, frame: pd.DataFrame, given: pd.DataFrame | pd.Series) -> Self:
         """The clock after a history, which :func:`regular` has made from the ``given`` table."""
-        step: Any = pd.DatetimeIndex(frame.index).freq
+        clock = cls.at(frame)
         labels = pd.DataFrame(given).columns.tolist()
-        return cls(
-            columns=list(frame.columns),
+        return replace(
+            clock,
             labels=[label if type(label) is int else str(label) for label in labels],
-            step=step,
-            zone=frame.attrs["zone"],
             shown=pd.DatetimeIndex(given.index).tz,
-            next=frame.index[-1] + step,
+            next=frame.index[-1] + clock.step,
         )
 
+    def read(self, name: str, stamps: Any) -> Any:
+        """What this clock reads at a stamp, or at each of an index. Both have a zone or neither."""
+        if (stamps.tz is None) != (self.zone is None):
+            raise ValueError(
+                f"only one of {name} and the series gives UTC offsets or a time zone; give the "
+                "other one too, with tz_localize. In a scenario, set timezone for that file, or "
+                "set utc = true at the top if it is in UTC"
+            )
+        return plain(stamps, self.zone)
+
+    def time(self, name: str, value: Any) -> pd.Timestamp:
+        """What it reads at a time that the user names. One with no zone is in the user's own."""
+        time = moment(name, value)
+        if time.tz is None:
+            time = time.tz_localize(self.shown or self.zone)
+        return self.read(name, time)
+
+    def position(self, name: str, time: pd.Timestamp) -> int:
+        """The steps from the next stamp to a later stamp of the grid."""
+        grid = pd.date_range(self.next, time, freq=self.step)
+        _refuse_strays(name, pd.DatetimeIndex([time]), grid)
+        return len(grid) - 1
+
     def stamps(self, first: int, count: int) -> pd.DatetimeIndex:
-        """Stamps of the grid, from ``first`` steps after the next one, which may be negative."""
+        """Stamps of the grid, from the position ``first`` on, which may be negative."""
         return pd.date_range(self.next + first * self.step, periods=count, freq=self.step)
 
     def written(self, stamps: pd.DatetimeIndex) -> list[str]:
@@ -55,32 +94,43 @@ class Clock:
 
     def shown_as(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Stamps of the grid in the form of the user's own."""
-        zoned = stamps.tz_localize(self.zone).tz_convert(self.shown) if self.shown else stamps
-        return zoned.rename("time")
+        if self.shown:
+            stamps = stamps.tz_localize(self.zone).tz_convert(self.shown)
+        return stamps.rename("time")
+
+    def align(
+        self, name: str, rows: pd.DataFrame, grid: pd.DatetimeIndex, advice: str = ""
+    ) -> pd.DataFrame:
+        """The series' columns of :func:`stamped` rows, on a part of the grid. NaN fills gaps."""
+        times = self.read(name, rows.index)
+        inside = (times >= grid[0]) & (times <= grid[-1])
+        _refuse_strays(name, times[inside], grid)
+        return chosen(name, rows, self.columns, advice).set_axis(times)[inside].reindex(grid)
 
     def table(self, name: str, rows: pd.DataFrame | pd.Series) -> pd.DataFrame:
-        """The series' columns of a table, on the grid's clock."""
+        """The series' columns of more of the user's own rows, at the times that the clock reads."""
         rows = stamped(name, rows)
-        index = pd.DatetimeIndex(rows.index)
-        if (self.zone is None) if index.tz else (self.shown is not None):
-            raise ValueError(f"only one of {name} and the buyer's history has a time zone")
-        return chosen(name, rows, self.columns).set_axis(plain(index, self.zone))
+        stamps = pd.DatetimeIndex(rows.index)
+        if stamps.tz is None and self.shown is None:  # the form in which results are shown
+            stamps = stamps.tz_localize(self.zone)
+        times = self.read(name, stamps)
+        return chosen(name, rows, self.columns).set_axis(times)
 
     def following(self, name: str, rows: pd.DataFrame | pd.Series, seen: int) -> pd.DataFrame:
         """New rows on the grid from the next stamp on, with NaN for steps that they leave out."""
         rows = self.table(name, rows)
-        if (first := rows.index[0]) < self.next:
+        first, last = rows.index[0], rows.index[-1]
+        if first < self.next:
             raise ValueError(
                 f"{name} starts at {first}, which the buyer has seen; give rows from {self.next} on"
             )
-        if rows.index[-1] > self.next + (seen + 20 * len(rows)) * self.step:
+        if last > self.next + (seen + STEPS_PER_ROW * len(rows)) * self.step:
             raise ValueError(
-                f"{name} ends at {rows.index[-1]}, but the buyer's next step is {self.next}; that "
+                f"{name} ends at {last}, but the buyer's next step is {self.next}; that "
                 "gap is longer than all it has seen, so check the dates, or start a new buyer"
             )
-        grid = pd.date_range(self.next, rows.index[-1], freq=self.step)
-        if len(stray := rows.index[~rows.index.isin(grid)]):
-            raise ValueError(f"{name} has the stamp {stray[0]}, between two steps of the series")
+        grid = pd.date_range(self.next, last, freq=self.step)
+        _refuse_strays(name, rows.index, grid)
         if first != self.next:
             note = f"{name} has nothing from {self.next} until {first}; those steps are a gap"
             warnings.warn(note, stacklevel=3)
@@ -107,3 +157,60 @@ class Clock:
         twin = object.__new__(Clock)
         vars(twin).update(vars(self))
         return twin
+
+
+def grid_zone(stamps: pd.DatetimeIndex) -> tzinfo | str | None:
+    """The zone in which a series is regular: its own for whole days, and otherwise UTC."""
+    if stamps.tz is None or (stamps == stamps.normalize()).all():
+        return stamps.tz
+    return "UTC"
+
+
+def plain(stamps: Any, zone: Any) -> Any:
+    """What a clock in that zone reads at the stamps. Stamps with no zone stay as they are."""
+    if stamps.tz is None:
+        return stamps
+    return stamps.tz_convert(zone or "UTC").tz_localize(None)
+
+
+def microseconds(stamps: Any) -> np.ndarray:
+    """Each stamp as a count from 1970, in UTC if it has a zone. A ledger keeps times so."""
+    return plain(stamps, "UTC").as_unit("us").asi8
+
+
+def moment(name: str, value: Any) -> pd.Timestamp:
+    """One checked time. A number is refused, though pandas would count it from 1970."""
+    if isinstance(value, str | date | np.datetime64):
+        with suppress(ValueError, OverflowError):
+            time = pd.Timestamp(value)
+            if pd.notna(time):
+                return time
+    raise ValueError(f"{name} must be a time such as '2024-08-01 06:00', not {value!r:.60}")
+
+
+def zoned(name: str, stamps: Any, utc: bool = False) -> pd.DatetimeIndex:
+    """Checked stamps. ``utc`` says that those with no zone are in UTC."""
+    if not pd.api.types.is_datetime64_any_dtype(stamps) or stamps.isna().any():
+        raise ValueError(f"{name} must be time stamps, with none missing; see pandas.to_datetime")
+    index = pd.DatetimeIndex(stamps)
+    return index.tz_localize("UTC") if utc and index.tz is None else index
+
+
+def stamped(name: str, table: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """A user's table as numbers on sorted, distinct stamps."""
+    table = as_frame(name, table)
+    if table.empty:
+        raise ValueError(f"{name} is empty")
+    index = zoned(f"the index of {name}", table.index, table.attrs.get("utc", False))
+    if index.has_duplicates:
+        raise ValueError(f"{name} has two rows for {index[index.duplicated()][0]}")
+    return numbers(name, table).set_axis(index).sort_index()
+
+
+def _refuse_strays(name: str, times: pd.Index, grid: pd.DatetimeIndex) -> None:
+    strays = times[~times.isin(grid)]
+    if len(strays):
+        raise ValueError(
+            f"{name} has the stamp {strays[0]}, between two steps of the series; the step before "
+            f"it is {grid[grid < strays[0]][-1]}"
+        )

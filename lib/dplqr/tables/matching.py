@@ -1,108 +1,137 @@
-"""Which of a vendor's columns forecasts which series."""
+"""Which of a vendor's columns forecasts which series.
+
+Names decide. Values only serve to leave out a copy of the actuals, and to find a choice so unsure
+that the user must make it.
+"""
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .._checks import Array, Origins
-from .frames import chosen
+from .columns import same_name, spellings
 from .names import FORECAST, subject, words
 
-#: A column with an error under the first may be revised actuals, and under the second a forecast.
-NEAR, FITS = 0.03, 2
+#: A column whose median error, in standard deviations, is under this may be revised actuals.
+REVISION_ERROR = 0.03
+#: One whose error is under this may be a forecast of the series.
+FORECAST_ERROR = 2
+#: Fewer values than this are no evidence.
+FEWEST = 10
 
 
 def matched(name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins) -> list[str]:
-    """A vendor's column for each series, given the step of each row's target, or -1.
-
-    It is the one named as its forecast, or as the series is, or about it. A copy of the actuals
-    does not count if other columns are left, and a rival that fits the series is a question.
-    """
-    series, whole = [*frame.columns], table.shape[1]
-    if list(table.columns) == series:  # nothing to choose, so no value is looked at
+    """A vendor's column for each series in the frame, given each row's position in it, or -1."""
+    series = list(frame.columns)
+    if list(table.columns) == series:  # A Vendor relies on this: no value is looked at.
         return series
-    table = _without_copies(name, table, frame, steps)
-    names = {x: x for x in table.columns}
+    evidence = _Evidence(table, frame, steps)
+    copies = evidence.copies()
+    if copies:
+        warnings.warn(f"{name}: left out {copies}, as they equal the actuals", stacklevel=2)
+    columns = [column for column in table.columns if column not in copies]
+    by_name = {column: column for column in columns}
     for wanted in series:
-        own = [x for x in table.columns if x.casefold() == wanted.casefold()]
-        found = named_for(wanted, [*table.columns], series)
         if len(series) == 1:
-            found = _sole(name, table, frame[wanted], steps, table.shape[1] < whole)
-        if found and found != own:
-            if found[1:]:
-                raise ValueError(
-                    f"{name} has {found} for the series {wanted!r}; set columns to what forecasts "
-                    f"it, as in columns = {found[0]!r}"
-                )
-            warnings.warn(f"{name}: took {found[0]!r} as forecasts of {wanted!r}", stacklevel=2)
-            names = {x: y for x, y in names.items() if x not in own} | {found[0]: wanted}
+            found = _for_only_series(name, wanted, columns, evidence, bool(copies))
+        else:
+            found = named_for(wanted, columns, series)
+        namesakes = same_name(wanted, columns)
+        if not found or found == namesakes:
+            continue
+        if len(found) > 1:
+            raise ValueError(
+                f"{name} has {found} for the series {wanted!r}; set columns to what forecasts "
+                f"it, as in columns = {found[0]!r}"
+            )
+        warnings.warn(f"{name}: took {found[0]!r} as forecasts of {wanted!r}", stacklevel=2)
+        by_name = {key: old for key, old in by_name.items() if old not in found + namesakes}
+        by_name[wanted] = found[0]
     advice = (
         "; give them the series' names, choose one model's rows with where, or keep only the "
         "actuals that it forecasts with columns in [series]"
     )
-    headers = pd.DataFrame([[*names]], columns=[*names.values()])
-    return [*chosen(name, headers, series, advice).iloc[0]]
+    return [by_name[key] for key in spellings(name, list(by_name), series, advice)]
 
 
 def named_for(wanted: str, columns: Sequence[str], series: Sequence[str]) -> list[str]:
-    """The columns that go best with one of the series, to judge by their names alone."""
-    own = [x for x in columns if x.casefold() == wanted.casefold()]
-    spare = [x for x in columns if x.casefold() not in map(str.casefold, series)]
-    about = [x for x in spare if subject(x) == subject(wanted)]
-    return [x for x in about if FORECAST.search(words(x))] or own or about
+    """The columns named as the forecast of one series; or else as that series; or else about it."""
+    spare = [column for column in columns if not same_name(column, series)]
+    about = [column for column in spare if subject(column) == subject(wanted)]
+    return _called_forecasts(about) or same_name(wanted, columns) or about
 
 
-def _without_copies(
-    name: str, table: pd.DataFrame, frame: pd.DataFrame, steps: Origins
-) -> pd.DataFrame:
-    extra = (table.shape[1] - frame.shape[1]) * table.columns.is_unique
-    copies = [
-        x for x in table if extra > 0 and any(_copies(table[x], frame[y], steps) for y in frame)
-    ]
-    if not 0 < len(copies) <= extra:
-        return table
-    warnings.warn(f"{name}: left out {copies}, as they equal the actuals", stacklevel=2)
-    return table.drop(columns=copies)
+@dataclass(frozen=True, eq=False)
+class _Evidence:
+    """Compares a vendor's columns with the series, at the ``steps`` that its rows are for."""
+
+    table: pd.DataFrame
+    frame: pd.DataFrame
+    steps: Origins
+
+    def copies(self) -> list[str]:
+        """The columns that equal a series, if enough others are left to forecast them all."""
+        spare = self.table.shape[1] - self.frame.shape[1]
+        if spare <= 0 or self.table.columns.has_duplicates:
+            return []
+        copies = [
+            column
+            for column in self.table.columns
+            if any(self._equals(column, series) for series in self.frame.columns)
+        ]
+        return copies if len(copies) <= spare else []
+
+    def error(self, column: str, series: str) -> float:
+        """The column's median error, in standard deviations of the series."""
+        values, actuals = self._pairs(column, series)
+        if len(actuals) < FEWEST or not actuals.std():
+            return np.inf
+        return np.median(abs(values - actuals)) / actuals.std()
+
+    def unrelated(self, column: str, series: str) -> bool:
+        """Whether nothing shows that the column moves with the series."""
+        values, actuals = self._pairs(column, series)
+        if len(actuals) < FEWEST or not values.std():
+            return True
+        return np.corrcoef(values, actuals)[0, 1] < 0.5
+
+    def _equals(self, column: str, series: str) -> bool:
+        values, actuals = self._pairs(column, series)
+        return len(actuals) >= FEWEST and np.isclose(values, actuals, 1e-6, 0).mean() > 0.8
+
+    def _pairs(self, column: str, series: str) -> Array:
+        """(2, k) the values of both. Steps where the series rests are too easy to count."""
+        actuals = self.frame[series]
+        moving = actuals.where((actuals.diff() != 0) & (actuals != actuals.median()))
+        values = pd.to_numeric(self.table[column], errors="coerce").astype(float)
+        pairs = np.array([values, np.append(moving, np.nan)[self.steps]])
+        return pairs[:, np.isfinite(pairs).all(axis=0)]
 
 
-def _sole(
-    name: str, table: pd.DataFrame, series: pd.Series, steps: Origins, had_actuals: bool
+def _for_only_series(
+    name: str, wanted: str, columns: list[str], evidence: _Evidence, had_actuals: bool
 ) -> list[str]:
     """The candidates if there is only one series, so that any column may be about it."""
-    wanted = str(series.name)
-    own = [x for x in table.columns if x.casefold() == wanted.casefold()]
-    spare = [x for x in table.columns if x not in own]
-    about = [x for x in spare if subject(x) in (subject(wanted), "")]
-    named = [x for x in spare if FORECAST.search(words(x))]
-    found = [x for x in about if x in named] or own or about or spare
-    if had_actuals and found and found[0] not in {*named, *about, *own}:
-        said, real = _beside(table[found[0]], series, steps)
-        if len(real) < 10 or not said.std() or np.corrcoef(said, real)[0, 1] < 0.5:
-            raise ValueError(
-                f"{name} has the actuals, and {found}, which may be no forecast of them; set "
-                f"columns to what forecasts {wanted!r}, as in columns = {found[0]!r}"
-            )
-    near = found == own != [] and _error(table[own[0]], series, steps) < NEAR
-    rivals = [x for x in (spare if near else named) if _error(table[x], series, steps) < FITS]
-    return [*dict.fromkeys(rivals + found)]
+    namesakes = same_name(wanted, columns)
+    others = [column for column in columns if column not in namesakes]
+    about = [column for column in others if subject(column) in (subject(wanted), "")]
+    forecasts = _called_forecasts(others)
+    found = _called_forecasts(about) or namesakes or about or others
+    name_says_nothing = found and found[0] not in {*namesakes, *about, *forecasts}
+    if had_actuals and name_says_nothing and evidence.unrelated(found[0], wanted):
+        raise ValueError(
+            f"{name} has the actuals, and {found}, which may be no forecast of them; set "
+            f"columns to what forecasts {wanted!r}, as in columns = {found[0]!r}"
+        )
+    rivals = forecasts
+    if namesakes and found == namesakes and evidence.error(found[0], wanted) < REVISION_ERROR:
+        rivals = others  # The namesake may hold the actuals, and any other column the forecast.
+    fitting = [column for column in rivals if evidence.error(column, wanted) < FORECAST_ERROR]
+    return list(dict.fromkeys(fitting + found))
 
 
-def _beside(column: pd.Series, series: pd.Series, steps: Origins) -> Array:
-    """(2, k) a column's values and the series', at the targets where the series is on the move."""
-    moving = series.where((series.diff() != 0) & (series != series.median()))
-    said = pd.to_numeric(column, errors="coerce").astype(float)
-    pair = np.array([said, np.append(moving, np.nan)[steps]])
-    return pair[:, np.isfinite(pair).all(axis=0)]
-
-
-def _copies(column: pd.Series, series: pd.Series, steps: Origins) -> bool:
-    said, real = _beside(column, series, steps)
-    return len(real) >= 10 and np.isclose(said, real, 1e-6, 0).mean() > 0.8
-
-
-def _error(column: pd.Series, series: pd.Series, steps: Origins) -> float:
-    """Its median error, in standard deviations of the series."""
-    said, real = _beside(column, series, steps)
-    return np.median(abs(said - real)) / real.std() if len(real) >= 10 and real.std() else np.inf
+def _called_forecasts(columns: Sequence[str]) -> list[str]:
+    return [column for column in columns if FORECAST.search(words(column))]
