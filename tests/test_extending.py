@@ -159,6 +159,10 @@ def test_a_mechanism_of_ones_own(tmp_path):
     with pytest.raises(ValueError, match="only simulated; define protect"):
         seller = replace(sources[0], scope="release")
         vendor_of(seller).answer(*requests_of(seller, 1), informed())
+    short = type("Short", (Uniform,), {"protect": lambda self, values, *_: values[:1]})()
+    vendor = vendor_of(seller := replace(seller, mechanism=short))
+    with pytest.raises(ValueError, match=r"protect gave the shape \(1,\)"):
+        vendor.answer(*requests_of(seller, 1), informed())
     with pytest.raises(ValueError, match=r"write Uniform\(\)"):
         Source(1, 1, 1, mechanism=Uniform)
     negative = type("Negative", (Uniform,), {"variance": lambda *_: -1})()

@@ -199,7 +199,8 @@ def _masked(value: Any) -> bool:
 def sample(name: str, value: ArrayLike, shape: tuple[int | str, ...]) -> Array:
     """A finite float array whose covariance can be computed."""
     result = array(name, value, shape)
-    if (size := max(result.max(), -result.min())) > MAX_VALUE:
+    size = max(result.max(), -result.min())
+    if size > MAX_VALUE:
         raise ValueError(f"{name} holds {size:.3g}, and the limit is {MAX_VALUE:g}; rescale it")
     return result
 

@@ -43,8 +43,9 @@ def padded(numbers: Array, entries: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Exchange:
-    """The sources' codes, and the units in which a plan's forecasts of d entries are given."""
+    """A plan's sources and codes, and the units in which its forecasts of d entries are given."""
 
+    sources: Sequence[Source]
     names: list[str]
     codes: tuple[Any, ...]
     entries: int
@@ -67,10 +68,9 @@ class Exchange:
             raise ValueError(f"two sources are called {source!r}; give a position")
         return self.names.index(source)
 
-    def send(
-        self, i: int, source: Source, paid: float, values: Any, prior: Any, lower: ArrayLike
-    ) -> Any:
+    def send(self, i: int, paid: float, values: Any, prior: Any, lower: ArrayLike) -> Any:
         """What source i sends for this payment."""
+        source = self.sources[i]
         channel = source.channel
         epsilon = source.epsilon(paid) / source.shares(self.entries)
         if not epsilon or (epsilon < 1e-12 and not channel.entrywise):
@@ -152,10 +152,10 @@ class Exchange:
         values = check.rows(name, values, self.entries)
         return values if self.bounds is None else self.scaling.apply(values)
 
-    def doubt(self, sources: Sequence[Source], variances: Array, numbers: Array) -> None:
+    def doubt(self, numbers: Array, variances: Array) -> None:
         """Warn of scaled releases that neither the bounds nor the noise explain."""
         scaling = self.scaling
-        for i, source in enumerate(sources):
+        for i, source in enumerate(self.sources):
             if source.channel.entrywise and numbers[i].any():
                 slack = WILD * source.sensitivity + 20 * variances[i] ** 0.5
                 scaling.doubt(f"the release of {self.names[i]!r}", scaling.undo(numbers[i]), slack)

@@ -192,7 +192,7 @@ class Plan:
         """
         exchange = self._exchange
         i = exchange.position(source)
-        return exchange.send(i, self.sources[i], self.incentives[i], values, prior, lower)
+        return exchange.send(i, self.incentives[i], values, prior, lower)
 
     def combine(self, releases: Any, prior: ArrayLike | None = None) -> Array:
         """Fuse one release from each source into a (d,) forecast, or N from each into (N, d).
@@ -220,7 +220,7 @@ class Plan:
         if self.bounds is not None:
             if prior is not None:
                 scaling.doubt("prior", scaling.undo(prior))
-            exchange.doubt(self.sources, self.variances, numbers)
+            exchange.doubt(numbers, self.variances)
         # A source that is not bought has no weight, so it is not missed.
         missed = absent.any() and self.epsilons[absent].any()
         plan = self._without(absent) if missed else self
@@ -327,7 +327,8 @@ class Plan:
 
     @property
     def _exchange(self) -> Exchange:
-        return Exchange(self.names, self._codes, len(self.offset), self.bounds, self.columns)
+        d = len(self.offset)
+        return Exchange(self.sources, self.names, self._codes, d, self.bounds, self.columns)
 
     def _without(self, absent: np.ndarray) -> "Plan":
         """A release that did not come is one with boundless noise."""

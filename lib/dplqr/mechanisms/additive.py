@@ -49,7 +49,8 @@ class NoisyForecast(Mechanism):
     def release(self, question: Question, values: Array, epsilon: float) -> Array:
         # The noise follows from the range that is clipped to, so no range weakens the promise.
         top = check.number("sensitivity", question.get("sensitivity"), least=1e-15, most=1e15)
-        return self.protect(np.clip(values, 0, top), epsilon, top)
+        sent = self.protect(np.clip(values, 0, top), epsilon, top)
+        return _same_shape("protect", sent, values)
 
     def simulate(
         self, question: Question, values: Array, epsilon: float, rng: np.random.Generator
@@ -57,12 +58,7 @@ class NoisyForecast(Mechanism):
         top = question["sensitivity"]
         if question["clip"]:
             values = np.clip(values, 0, top)
-        sent = self.perturb(values, epsilon, top, rng)
-        if np.shape(sent) != values.shape:
-            raise ValueError(
-                f"perturb gave the shape {np.shape(sent)} for values of {values.shape}"
-            )
-        return sent
+        return _same_shape("perturb", self.perturb(values, epsilon, top, rng), values)
 
     def size(self, reader: Reader) -> int:
         return reader.weights.shape[-1]
@@ -77,3 +73,9 @@ class NoisyForecast(Mechanism):
 
     def level(self, sent: Array, windows: Windows) -> Array:
         return np.mean(sent - windows.priors - windows.surprises, axis=0)
+
+
+def _same_shape(method: str, sent: Array, values: Array) -> Array:
+    if np.shape(sent) != values.shape:
+        raise ValueError(f"{method} gave the shape {np.shape(sent)} for values of {values.shape}")
+    return sent

@@ -4,7 +4,8 @@ The buyer calls ``design`` for a reader, and puts its ``question``. The source a
 ``release``, or in an experiment by ``simulate``. The buyer checks the answer against ``size`` and
 ``limits``, and reads its ``numbers``. Once the outcomes are known, it updates the ``level``.
 
-To send a whole noisy forecast, subclass ``NoisyForecast``, which does all of that for you.
+To send a whole noisy forecast, subclass ``NoisyForecast``, which does all of that for you. Any
+other mechanism of your own serves a buyer, a vendor and a replay, but no fixed plan or study.
 """
 
 from abc import ABC, abstractmethod
@@ -90,9 +91,9 @@ class Mechanism(ABC):
         """For Gaussian noise, how many standard deviations two inputs can be apart; else zero."""
         return 0.0
 
-    @abstractmethod
     def variance(self, epsilon: Any, sensitivity: float, entries: int) -> Any:
-        """The variance of the noise on one number of a forecast with this many entries."""
+        """The variance of the noise on each entry or count, for a forecast of so many entries."""
+        raise ValueError("the variance of this noise depends on its code; see plan.variances")
 
     @abstractmethod
     def design(self, history: History, epsilon: float, sensitivity: float, level: Any) -> Reader:

@@ -182,9 +182,6 @@ class Symbol(Mechanism):
     title, codes = "One symbol", "codebooks"
     code = SymbolCode
 
-    def variance(self, epsilon: Any, sensitivity: float, entries: int) -> Any:
-        raise ValueError("a symbol's variance depends on its code; see plan.variances")
-
     def design(self, history: History, epsilon: float, sensitivity: float, level: Any) -> Reader:
         # Rounding to m levels loses about 1 / m, and false reports about m exp(-ε).
         most = min(SIZES[-1], len(history.windows))
