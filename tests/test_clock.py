@@ -89,6 +89,11 @@ def test_a_stamp_between_steps_is_named_with_the_step_before_it():
             use()
 
 
+def test_a_time_with_no_zone_is_in_the_zone_that_the_series_came_in():
+    clock = Clock.at(regular("series", series_of("h", "Asia/Tokyo")))
+    assert clock.position("it", clock.time("it", "2024-03-28 07:00")) == 7
+
+
 def test_a_history_read_in_utc_goes_on_with_or_without_a_zone():
     series = series_of("h", None)
     history = series[:20].copy()

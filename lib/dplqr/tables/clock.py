@@ -46,8 +46,9 @@ class Clock:
         """The clock at the first row of a table that :func:`regular` made, or that has a zone."""
         index = pd.DatetimeIndex(frame.index)
         zone = "UTC" if index.tz else frame.attrs.get("zone")
+        shown = index.tz or frame.attrs.get("given")
         columns = [str(column) for column in frame.columns]
-        return cls(columns, list(columns), index.freq, zone, index.tz, plain(index[0], zone))
+        return cls(columns, list(columns), index.freq, zone, shown, plain(index[0], zone))
 
     @classmethod
     def of(cls, frame: pd.DataFrame, given: pd.DataFrame | pd.Series) -> Self:
@@ -124,7 +125,8 @@ class Clock:
             raise ValueError(
                 f"{name} starts at {first}, which the buyer has seen; give rows from {self.next} on"
             )
-        if last > self.next + (seen + STEPS_PER_ROW * len(rows)) * self.step:
+        most = seen + STEPS_PER_ROW * len(rows)
+        if last > self.next.as_unit("us") + most * self.step:  # Nanoseconds end in 2262.
             raise ValueError(
                 f"{name} ends at {last}, but the buyer's next step is {self.next}; that "
                 "gap is longer than all it has seen, so check the dates, or start a new buyer"

@@ -12,13 +12,18 @@ DAY = pd.Timedelta(days=1)
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
 #: Units that some versions of pandas take and others refuse, in a spelling that all take.
 _UNITS = {"t": "min", "l": "ms", "u": "us", "n": "ns", "d": "D", "w": "W"}
-_ROUND_STEPS = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30]), 3600 * np.array([1, 2, 3, 6, 12, 24])
+_CALENDAR_LENGTH = re.compile(r"(\d*) ?(?:([MQY])[SE]|(?i:(month|quarter|year)s?))")
+#: In seconds, the steps that jittering stamps may stand for: from a second to a day.
+_ROUND_STEPS = np.append(
+    np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30]), 3600 * np.array([1, 2, 3, 6, 12, 24])
+)
 
 
 def duration(text: str) -> pd.Timedelta | pd.DateOffset:
     """A length of time such as ``"h"``, ``"60T"`` or ``"1MS"``, read alike on every pandas."""
-    if match := re.fullmatch(r"(\d*) ?(?:([MQY])[SE]|(?i:(month|quarter|year)s?))", text.strip()):
-        return pd.DateOffset(months=int(match[1] or 1) * _MONTHS[(match[2] or match[3][0]).upper()])
+    if match := _CALENDAR_LENGTH.fullmatch(text.strip()):
+        count, code, word = match.groups()
+        return pd.DateOffset(months=int(count or 1) * _MONTHS[code or word[0].upper()])
     if re.search(r"(?<![A-Za-z])M\b", re.sub("^P.*T.*", "", text)):
         raise ValueError("M may be a minute or a month")
     if not text.startswith("P"):  # as in ISO 8601
@@ -29,7 +34,8 @@ def duration(text: str) -> pd.Timedelta | pd.DateOffset:
 
 def length(text: str) -> pd.Timedelta:
     """The same as a fixed length, with months as long as they were from the start of 2000."""
-    return pd.Timestamp("2000-01-01") + duration(text) - pd.Timestamp("2000-01-01")
+    start = pd.Timestamp("2000-01-01")
+    return start + duration(text) - start
 
 
 def months_of(stamps: pd.DatetimeIndex) -> np.ndarray:
@@ -39,14 +45,16 @@ def months_of(stamps: pd.DatetimeIndex) -> np.ndarray:
 
 def same_periods(times: pd.DatetimeIndex, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Label months, quarters or years as the series does, if none has two of the times."""
-    months, own, distinct = months_of(stamps), months_of(times), times.unique()
+    distinct = times.unique()
     if len(stamps) < 2 or np.diff(stamps).min() < 26 * DAY or len(distinct) < 2:
         return times
+    months = months_of(stamps)
     stride = max(months[1] - months[0], 1)
-    first = months[0] - (stride - 1) * (stamps[0].day > 25)  # A late day labels a period's end.
-    if np.diff(np.sort(months_of(distinct))).min() < stride or (np.diff(months) != stride).any():
+    if (np.diff(months) != stride).any() or np.diff(np.sort(months_of(distinct))).min() < stride:
         return times
-    steps = (own - first) // stride
+    labels_the_end = stamps[0].day > 25
+    first_month = months[0] - stride + 1 if labels_the_end else months[0]
+    steps = (months_of(times) - first_month) // stride
     inside = steps.clip(0, len(stamps) - 1)
     return stamps[inside].where(inside == steps, times)
 
@@ -57,17 +65,22 @@ def spacing(
     """Count the stamps in months, business days or microseconds: (ticks, step, frequency)."""
     values = stamps.as_unit("us").to_numpy()
     ticks = values.astype("int64")
-    if step and isinstance(size := duration(step), pd.DateOffset):
-        return months_of(stamps), size.kwds["months"], pd.offsets.MonthBegin(size.kwds["months"])
+    stated = duration(step) if step else None
+    if isinstance(stated, pd.DateOffset):
+        stride = stated.kwds["months"]
+        return months_of(stamps), stride, pd.offsets.MonthBegin(stride)
     usual = length(step) if step else pd.Timedelta(commonest(np.diff(ticks)), "us")
-    if not step and (stamps - stamps.normalize()).nunique() == 1:
-        if usual >= 28 * DAY and (freq := _month(stamps)):
-            stride = commonest(np.diff(months := months_of(stamps)))
-            return months, stride, freq * stride
+    one_time_of_day = (stamps - stamps.normalize()).nunique() == 1
+    if not step and one_time_of_day:
+        monthly = _month(stamps) if usual >= 28 * DAY else None
+        if monthly:
+            months = months_of(stamps)
+            stride = commonest(np.diff(months))
+            return months, stride, monthly * stride
         days = values.astype("datetime64[D]")
-        weekends = (days[-1] - days[0]).astype(int) - np.busday_count(days[0], days[-1])
-        if usual == DAY and weekends and np.is_busday(days).all():
-            if weekends == 2:
+        weekend_days = (days[-1] - days[0]).astype(int) - np.busday_count(days[0], days[-1])
+        if usual == DAY and weekend_days and np.is_busday(days).all():
+            if weekend_days == 2:
                 notes.append(
                     "read as business days, as the one weekend is absent; if not, set step"
                 )
@@ -81,14 +94,8 @@ def spacing(
 
 
 def _month(stamps: pd.DatetimeIndex) -> pd.offsets.BaseOffset | None:
-    """Return the monthly rule that every stamp follows, if there is one."""
-    offsets = pd.offsets
-    for rule in (
-        offsets.MonthBegin(),
-        offsets.MonthEnd(),
-        offsets.BMonthBegin(),
-        offsets.BMonthEnd(),
-    ):
+    """The monthly rule that every stamp follows, if there is one."""
+    for rule in map(to_offset, ["MS", "ME", "BMS", "BME"]):
         if all(map(rule.is_on_offset, stamps)):
             return rule
     return pd.DateOffset(months=1) if stamps.day.nunique() == 1 and stamps[0].day <= 28 else None
@@ -97,11 +104,13 @@ def _month(stamps: pd.DatetimeIndex) -> pd.offsets.BaseOffset | None:
 def own_step(stamps: pd.DatetimeIndex, series: np.ndarray | None = None) -> pd.Timedelta:
     """The usual gap within each series, or the round step nearest to it if the stamps jitter."""
     gaps = gaps_within(stamps, series)
-    if not len(gaps := gaps[gaps > 0]):
+    gaps = gaps[gaps > 0]
+    if not len(gaps):
         return DAY
-    usual, steps = np.median(gaps), np.append(*_ROUND_STEPS)
-    if np.mean(gaps == usual) < 0.5 and 1 < usual < steps[-1] * 1.5:
-        usual = steps[np.abs(np.log(steps / usual)).argmin()]
+    usual = np.median(gaps)
+    jitters = np.mean(gaps == usual) < 0.5
+    if jitters and 1 < usual < 1.5 * _ROUND_STEPS[-1]:
+        usual = _ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / usual)).argmin()]
     return pd.Timedelta(seconds=usual).as_unit("us")
 
 
@@ -139,10 +148,14 @@ def seasons(index: pd.DatetimeIndex, training: int, season: int | None) -> tuple
 
     Unless it is given, the season is the longest natural one that fits thrice in ``training``.
     """
-    daily = DAY / ((index[training - 1] - index[0]) / max(training - 1, 1))
+    mean_step = (index[training - 1] - index[0]) / max(training - 1, 1)
+    per_day = DAY / mean_step
     if season is None:
-        natural = [7 * daily, daily] if daily > 0.5 else [365.25 * daily]
-        season = next((round(s) for s in natural if 1 <= s <= training / 3), 1)
+        natural = [7 * per_day, per_day] if per_day > 0.5 else [365.25 * per_day]
+        fitting = [steps for steps in natural if 1 <= steps <= training / 3]
+        season = round(fitting[0]) if fitting else 1
     check.within("season", check.count("season", season), training)
-    day = round(daily)
-    return season, day if day > 1 and season % day == 0 else season
+    day = round(per_day)
+    if day > 1 and season % day == 0:
+        return season, day
+    return season, season
