@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from itertools import pairwise
 
 import cvxpy as cp
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 import dplqr
 from dplqr.experiments import arima
-from problems import METHODS, ROOT, RULES, random_sources, sample, scalar_psi
+from problems import METHODS, ROOT, RULES, random_sources, sample, scalar_psi, variances_at
 
 
 @pytest.fixture(scope="module")
@@ -15,7 +16,7 @@ def fusion():
     return arima.published().fusion()
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", RULES[:2])
 @pytest.mark.parametrize("seed", range(3))
 def test_closed_forms_take_the_same_steps_as_cvxpy(rule, seed):
     rng = np.random.default_rng(seed)
@@ -25,6 +26,25 @@ def test_closed_forms_take_the_same_steps_as_cvxpy(rule, seed):
     np.testing.assert_allclose(fast.path, slow.path, atol=2e-3)
     assert (np.diff(fast.history) <= 1e-12).all()
     assert fast.gap is fast.lower_bound is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_round_under_the_linear_rule_pays_as_cvxpy_would(seed):
+    rng = np.random.default_rng(seed)
+    fusion = dplqr.LinearFusion.fit(scalar_psi(4), *sample(rng)[:2])
+    sources = random_sources(rng, 3)
+    plan = dplqr.allocate(fusion, sources, 1 + seed, "acs")
+    assert (np.diff(plan.history) <= 1e-12).all()
+    for before, after in pairwise(plan.path[1:]):
+        gradient = fusion.evaluate(variances_at(sources, before)).gradient
+        paid, harm = cp.Variable(3, nonneg=True), 0
+        for i, source in enumerate(sources):
+            z = cp.exp(source.steepness * (source.midpoint - paid[i]))
+            harm += gradient[i] / gradient.max() * ((1 + z) / source.max_epsilon) ** 2
+        cp.Problem(cp.Minimize(harm), [cp.sum(paid) == plan.budget]).solve(cp.CLARABEL)
+        np.testing.assert_allclose(after, paid.value, atol=2e-3)
+    with pytest.raises(ValueError, match="no program for a LinearFusion; use 'acs'"):
+        dplqr.allocate(fusion, sources, 1, "acs-cvxpy")
 
 
 @pytest.mark.parametrize("memory", [1, 4])
@@ -65,7 +85,8 @@ def test_extremes_give_feasible_plans_without_warnings(rule, case):
     truth, forecasts, _ = sample(np.random.default_rng(0), c["n"], size=c["size"])
     fusion = rule.fit(c["psi"], truth, truth + c["error"] * (forecasts - truth))
     sources = [dplqr.Source(4 * k, c["steepness"], 0.3 * k) for k in range(1, c["n"] + 1)]
-    plans = [dplqr.allocate(fusion, sources, c["budget"], method) for method in METHODS]
+    methods = ["uniform", "acs", "global"] if rule is dplqr.LinearFusion else METHODS
+    plans = [dplqr.allocate(fusion, sources, c["budget"], method) for method in methods]
     for plan in plans:
         assert plan.incentives.min() >= 0
         assert plan.incentives.sum() == pytest.approx(c["budget"])

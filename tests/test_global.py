@@ -7,7 +7,8 @@ from scipy.linalg import block_diag
 
 import dplqr
 from dplqr.curves import Curves
-from dplqr.solvers import acs, allocation, branch
+from dplqr.paper import acs
+from dplqr.solvers import allocation, branch
 from dplqr.solvers.relaxation import polygon
 from problems import (
     RULES,

@@ -1,1 +1,1 @@
-"""Controllers of an electric load, in MW, MWh and dollars. The paper's own is in ``lqr.py``."""
+"""Controllers of an electric load, in MW, MWh and dollars. The paper's own is in ``paper``."""

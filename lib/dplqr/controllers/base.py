@@ -76,16 +76,18 @@ class LoadController(ABC):
 
     def _total(self, name: str, values: ArrayLike, parts: int | None = None) -> Array:
         """(T,) or (N, T): the sum over the parts."""
-        values, T, p = check.array(name, in_order(name, values)), self.horizon, parts or self.parts
+        values = check.array(name, in_order(name, values))
+        T, p = self.horizon, parts or self.parts
         if values.ndim < 2 or values.shape == (T, p):
             return check.sample(name, check.steps(name, values, T, p), (T, p)).sum(axis=1)
         return check.sample(name, values, ("N", T * p)).reshape(-1, T, p).sum(axis=2)
 
-    def _alike(self, name: str, values: Array, load: ArrayLike) -> Array:
+    def _matching_load(self, name: str, values: Array, load: ArrayLike) -> Array:
         """The total load, which must have as many windows as the values."""
-        if (total := self._total("load", load)).shape != values.shape:
-            counts = (x.size // self.horizon for x in (values, total))
-            raise ValueError("{} has {} windows but load has {}".format(name, *counts))
+        total = self._total("load", load)
+        if total.shape != values.shape:
+            given, needed = values.size // self.horizon, total.size // self.horizon
+            raise ValueError(f"{name} has {given} windows but load has {needed}")
         return total
 
     def _of_parts(self, psi: Array) -> Array:

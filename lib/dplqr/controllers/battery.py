@@ -60,27 +60,28 @@ class Battery(LoadController):
         """
         loads, full = self._total("forecast", forecast), self.energy / self.hours
         room = -self.start * full, (1 - self.start) * full
-        charges = best_charges(np.atleast_2d(loads), self.power, *room, self._way)
+        charges = best_charges(np.atleast_2d(loads), self.power, *room, self._one_way)
         stored = np.diff(charges, prepend=0).reshape(loads.shape)
-        return np.clip(np.maximum(stored / self._way, stored * self._way), -self.power, self.power)
+        drawn = np.maximum(stored / self._one_way, stored * self._one_way)
+        return np.clip(drawn, -self.power, self.power)
 
     def charge(self, actions: ArrayLike) -> Array:
         """The T + 1 amounts that it holds, in MWh, before and after each action."""
         actions = self._total("actions", actions, 1)
-        stored = np.minimum(actions * self._way, actions / self._way) * self.hours
+        stored = np.minimum(actions * self._one_way, actions / self._one_way) * self.hours
         return np.insert(stored, 0, self.start * self.energy, axis=-1).cumsum(axis=-1)
 
     def cost(self, actions: ArrayLike, load: ArrayLike) -> Any:
         """The dollars that the supply costs, with these actions and this load."""
         actions = self._total("actions", actions, 1)
-        supply = actions + self._alike("actions", actions, load)
+        supply = actions + self._matching_load("actions", actions, load)
         return self._weight * np.sum(supply**2, axis=-1)
 
     def regret(self, forecast: ArrayLike, load: ArrayLike) -> Any:
         """The dollars that are lost by planning for the forecast, and not for the load."""
         forecast, load = aligned(forecast=forecast, load=load)
         taken = self.actions(forecast)
-        total, best = self._alike("forecast", taken, load), self.actions(load)
+        total, best = self._matching_load("forecast", taken, load), self.actions(load)
         return self._weight * np.sum((taken - best) * (2 * total + taken + best), axis=-1)
 
     def value(self, load: ArrayLike) -> Any:
@@ -100,20 +101,23 @@ class Battery(LoadController):
         themselves, between one moment at which the battery is full or empty and the next.
         """
         actions = np.atleast_2d(self.actions(loads))
-        size, held = abs(actions) / self.power, self.charge(actions).reshape(len(actions), -1)
-        stuck = abs(held[:, :-1] / self.energy - 0.5) > 0.5 - AT_LIMIT
-        # With losses, a battery at rest stays so: the first MWh either way would lose money.
-        free = (size < 1 - AT_LIMIT) & ((size > AT_LIMIT) | (self.efficiency == 1))
-        stored, spells = free * self._way ** np.sign(actions), stuck.cumsum(axis=1)
+        share_of_power = abs(actions) / self.power
+        share_full = self.charge(actions).reshape(len(actions), -1)[:, :-1] / self.energy
+        full_or_empty = abs(share_full - 0.5) > 0.5 - AT_LIMIT
+        free = share_of_power < 1 - AT_LIMIT
+        if self.efficiency < 1:  # at rest it stays so: the first MWh either way would lose money
+            free &= share_of_power > AT_LIMIT
+        stored = np.where(free, self._one_way ** np.sign(actions), 0)  # for each further MW
+        spells = full_or_empty.cumsum(axis=1)
         psi = np.diag(free.sum(axis=0, dtype=float))
         for spell in np.unique(spells):
-            within = stored * (spells == spell)
+            within = np.where(spells == spell, stored, 0)
             psi -= within.T @ (within / np.maximum(np.vecdot(within, within), 1e-9)[:, None])
         local = self._weight * self._of_parts(psi / len(actions))
         return (1 - UNLIMITED) * local + UNLIMITED * self.regret_matrix
 
     @property
-    def _way(self) -> float:
+    def _one_way(self) -> float:
         """The efficiency of one way, in or out."""
         return self.efficiency**0.5
 

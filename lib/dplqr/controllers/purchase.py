@@ -57,4 +57,5 @@ class Purchase(LoadController):
 
     def _misses(self, forecast: ArrayLike, load: ArrayLike) -> Array:
         forecast, load = aligned(forecast=forecast, load=load)
-        return (bought := self.actions(forecast)) - self._alike("forecast", bought, load)
+        bought = self.actions(forecast)
+        return bought - self._matching_load("forecast", bought, load)

@@ -28,10 +28,11 @@ def best_charges(loads: Array, power: float, low: float, high: float, way: float
     import osqp
     from scipy import sparse
 
-    T, one = loads.shape[1], sparse.eye(loads.shape[1])
-    stored, left = one - sparse.eye(T, k=-1), np.arange(T)[::-1]
+    T = loads.shape[1]
+    one = sparse.eye(T)
+    stored = one - sparse.eye(T, k=-1)  # each step's change in the charge
     up, down = power * way, power / way
-    # It must be able to get back to where it began.
+    left = np.arange(T)[::-1]  # in these steps it must be able to get back to where it began
     lows, highs = np.maximum(low, -up * left), np.minimum(high, down * left)
     if way == 1:  # the variables are the charges, and only the load's shape matters
         drawn, rows, least = stored, [stored, one], -power
@@ -53,16 +54,16 @@ def best_charges(loads: Array, power: float, low: float, high: float, way: float
     solver.setup(squares, slopes[0], limited, *bounds, verbose=False, **settings)
     for charge, slope in zip(charges, slopes, strict=True):
         solver.update(q=slope)
-        if (result := solver.solve(raise_error=False)).info.status == "solved":
+        result = solver.solve(raise_error=False)
+        if result.info.status == "solved":
             charge[:] = unit * result.x[:T]
         else:
             charge[:] = unit * _by_interior_point(squares, slope, limited, *bounds)[:T]
 
     last = np.zeros(len(loads))
     for t in range(T):  # take off what the tolerance has left beyond the limits
-        charges[:, t] = last = np.clip(charges[:, t], last - down, last + up).clip(
-            lows[t], highs[t]
-        )
+        reachable = np.clip(charges[:, t], last - down, last + up)
+        charges[:, t] = last = np.clip(reachable, lows[t], highs[t])
     return charges
 
 

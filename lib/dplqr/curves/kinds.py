@@ -1,4 +1,4 @@
-"""Three kinds of curve from a payment to an ε. An ε of zero means that nothing is sent."""
+"""Two curves from a payment to an ε, beside the paper's. At an ε of zero nothing is sent."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,35 +10,14 @@ import numpy as np
 
 from .. import _checks as check
 from .._checks import Array
+from ..paper.logistic import Logistic
 
-#: A curve never falls below ``max_epsilon / (1 + exp(MAX_EXPONENT))``, so variances stay finite.
-MAX_EXPONENT = 100.0
 #: The most prices in one list.
 MAX_PRICES = 100
 #: The largest payment or budget, and the largest ε.
 MAX_BUDGET = MAX_EPSILON = 1e15
 #: In a price list or a function, a smaller ε counts as zero.
 LEAST_EPSILON = 1e-15
-
-
-@dataclass(frozen=True)
-class Logistic:
-    """The paper's curve, ``α / (1 + exp(-β (ρ - γ)))``."""
-
-    max_epsilon: float
-    steepness: float
-    midpoint: float
-
-    #: The least payment for which the source sends anything.
-    cheapest = 0.0
-
-    def __call__(self, payments: Array) -> Any:
-        return self.max_epsilon / (1 + reluctance(self.steepness, self.midpoint, payments))
-
-    @property
-    def enough(self) -> float:
-        """A payment that buys the greatest ε, to rounding."""
-        return max(self.midpoint, 0) + 40 / self.steepness
 
 
 @dataclass(frozen=True)
@@ -107,34 +86,39 @@ class Rising:
     def __call__(self, payments: Array) -> Any:
         paid, places = np.unique(payments, return_inverse=True)
         found = np.array([self._at(payment) for payment in paid.tolist()])
-        if (falls := np.flatnonzero(found[1:] < found[:-1] * (1 - 1e-12))).size:
-            at = slice(falls[0], falls[0] + 2)
+        falls = np.flatnonzero(found[1:] < found[:-1] * (1 - 1e-12))
+        if falls.size:
+            k = falls[0]
             raise ValueError(
-                "the curve must never fall, but payments of {:g} and {:g} buy an ε of {:.9g} and "
-                "{:.9g}".format(*paid[at], *found[at])
+                f"the curve must never fall, but payments of {paid[k]:g} and {paid[k + 1]:g} buy "
+                f"an ε of {found[k]:.9g} and {found[k + 1]:.9g}"
             )
         return found[places.reshape(np.shape(payments))]
 
     @cached_property
     def cheapest(self) -> float:
         """The least payment that buys anything."""
-        return 0.0 if self._at(0.0) else self._least(LEAST_EPSILON, self.enough)
+        return 0.0 if self._at(0.0) > 0 else self._least(LEAST_EPSILON, self.enough)
 
     @cached_property
     def enough(self) -> float:
         """The first power of two that buys an ε of a billion, at which noise no longer matters."""
-        tries = (2.0**k for k in range(50))
-        return next((x for x in tries if self(np.array([x / 2, x]))[1] >= 1e9), MAX_BUDGET)
+        for payment in 2.0 ** np.arange(50):
+            if self(np.array([payment / 2, payment]))[1] >= 1e9:  # the pair shows up any fall
+                return float(payment)
+        return MAX_BUDGET
 
     def trimmed(self, payment: float) -> float:
         """The least payment that buys as much as this one."""
         epsilon = self._at(payment)
-        return (
-            payment if self._at(payment * (1 - 1e-6)) < epsilon else self._least(epsilon, payment)
-        )
+        still_rising = self._at(payment * (1 - 1e-6)) < epsilon
+        return payment if still_rising else self._least(epsilon, payment)
 
     def _least(self, epsilon: float, high: float) -> float:
-        low, high = 0.0, high * (self._at(0.0) < epsilon)
+        """The least payment up to ``high`` that buys this ε, by bisection."""
+        if self._at(0.0) >= epsilon:
+            return 0.0
+        low = 0.0
         while low < (middle := (low + high) / 2) < high:
             low, high = (low, middle) if self._at(middle) >= epsilon else (middle, high)
         return high
@@ -150,8 +134,3 @@ class Rising:
 
 
 Curve = Logistic | Prices | Rising
-
-
-def reluctance(steepness: Array | float, midpoint: Array | float, incentive: Array) -> Array:
-    """z = exp(-β (ρ - γ)), so that ε = α / (1 + z)."""
-    return np.exp(np.minimum(steepness * (midpoint - incentive), MAX_EXPONENT))

@@ -9,7 +9,8 @@ import numpy as np
 from .._checks import Array
 from ..mechanisms.base import FAINT, SILENT, Mechanism, odds
 from ..mechanisms.laplace import Laplace
-from .kinds import Curve, Logistic, Prices, Rising, reluctance
+from ..paper.logistic import Logistic, NoiseCurves, odds_against
+from .kinds import Curve, Prices, Rising
 
 #: Prices may pass the budget by this share of it, as 0.1 + 0.2 passes 0.3.
 SLACK = 1e-12
@@ -28,66 +29,61 @@ class Priced(Protocol):
     def variance(self, incentive: Array, entries: int | None = None) -> Any: ...
 
 
-class Code(Protocol):
-    """How a controller reads symbols or counts: as numbers with noise of variance a u + b u²."""
+class Curves(NoiseCurves):
+    """The paper's noise curves, widened to any that never rise with the payments, (..., n).
 
-    @property
-    def noise(self) -> tuple[float, float]:
-        """(a, b), neither negative. u is the :func:`odds` at the mechanism's ε."""
-
-
-class Curves:
-    """Noise variances that never rise with the payments. Payments have the shape (..., n).
+    A code for symbols or counts is read as numbers with noise of variance a u + b u². The pair
+    (a, b) is its ``noise``, and u is the :func:`odds` at the mechanism's ε.
 
     Attributes:
         convex: (n,) where the variance is known to be convex, and is computed in closed form: on a
-            logistic curve, with Laplace noise or a code. The next three mean nothing elsewhere.
-        steepness, midpoint, least: Laplace noise has the variance ``least * (1 + z)^2``.
-        laplace: (n,) which of the convex sources add Laplace noise.
+            logistic curve, with Laplace noise or a code. α, β and γ mean nothing elsewhere.
+        laplace: (n,) which of the convex sources add Laplace noise, as in the paper.
+        all_laplace: whether all of them are the paper's kind.
+        listed: (n,) which sources have a price list.
         lists: the price lists, by position.
         tiers: the variance at each of a list's ``payments``, likewise.
-        listed: (n,) which sources have one.
-        loose: whether any source is neither convex nor listed, so that bounds close only slowly.
+        any_general: whether any source is neither convex nor listed. Its variance is only known
+            to fall, so bounds close slowly.
     """
 
     def __init__(
-        self, sources: Sequence[Priced], entries: int, codes: Sequence[Code | None] | None = None
+        self, sources: Sequence[Priced], entries: int, codes: Sequence[Any] | None = None
     ) -> None:
-        self.sources, self._entries, curves = sources, entries, [s.terms for s in sources]
-        shapes = [x if isinstance(x, Logistic) else Logistic(1, 1, 0) for x in curves]
-        self.steepness = np.array([x.steepness for x in shapes], float)
-        self.midpoint = np.array([x.midpoint for x in shapes], float)
-        self._most = np.divide(
-            [x.max_epsilon for x in shapes], [s.shares(entries) for s in sources]
-        )
-        self.least = 2 * (np.array([s.sensitivity for s in sources]) / self._most) ** 2
-        self.laplace = np.array([type(s.channel) is Laplace for s in sources])
-        self.convex = self.laplace | [not s.channel.entrywise for s in sources]
-        self.convex &= [isinstance(x, Logistic) for x in curves]
-        self.laplace &= self.convex
-        self.coded = not self.laplace.all()
-        noises = [c.noise if c else (0, 0) for c in codes or [None] * len(sources)]
+        self.sources, self._entries = sources, entries
+        terms = [source.terms for source in sources]
+        shares = np.array([source.shares(entries) for source in sources])
+        # Dividing ε into shares gives the same noise as multiplying the sensitivity.
+        sensitivities = shares * np.array([source.sensitivity for source in sources], float)
+        stand_in = Logistic(1, 1, 0)
+        super().__init__([x if isinstance(x, Logistic) else stand_in for x in terms], sensitivities)
+        self._max_share = self.max_epsilon / shares
+
+        logistic = np.array([isinstance(x, Logistic) for x in terms])
+        self.laplace = logistic & [type(source.channel) is Laplace for source in sources]
+        self.convex = self.laplace | (logistic & [not s.channel.entrywise for s in sources])
+        self.listed = np.array([isinstance(x, Prices) for x in terms])
+        self.all_laplace = bool(self.laplace.all())
+        self.any_general = not (self.convex | self.listed).all()
+        self._not_convex = np.flatnonzero(~self.convex).tolist()
+        noises = [code.noise if code else (0, 0) for code in codes or [None] * len(sources)]
         self._a, self._b = np.transpose(noises)
-        self.lists = {i: x for i, x in enumerate(curves) if isinstance(x, Prices)}
-        self.listed = np.array([isinstance(x, Prices) for x in curves])
-        self.loose = not (self.convex | self.listed).all()
-        self._others = np.flatnonzero(~self.convex).tolist()
+        self.lists = {i: x for i, x in enumerate(terms) if isinstance(x, Prices)}
         self.tiers = {i: self._variance(i, x.payments) for i, x in self.lists.items()}
 
-    def variances(self, incentives: Array) -> Array:
+    def variances(self, payments: Array) -> Array:
         """σ², which is ``SILENT`` for a source that sends nothing."""
-        z = reluctance(self.steepness, self.midpoint, incentives)
-        plain = self.least * (1 + z) ** 2
-        if not self.coded:
-            return plain
-        u = odds(self._most / (1 + z))
-        found = np.where(self.laplace, plain, u * (self._a + self._b * u))
-        for i in self._others:
-            paid = np.broadcast_to(incentives, found.shape)[..., i].clip(0)  # rounding
+        found = super().variances(payments)
+        if self.all_laplace:
+            return found
+        u = odds(self._max_share / (1 + odds_against(self.steepness, self.midpoint, payments)))
+        found = np.where(self.laplace, found, u * (self._a + self._b * u))
+        payments = np.broadcast_to(np.maximum(payments, 0), found.shape)  # rounding may go under
+        for i in self._not_convex:
             if i in self.lists:
-                found[..., i] = self.tiers[i][self.lists[i].tier(paid)]
+                found[..., i] = self.tiers[i][self.lists[i].tier(payments[..., i])]
             else:
-                found[..., i] = self._variance(i, paid)
+                found[..., i] = self._variance(i, payments[..., i])
         return found
 
     @cached_property
@@ -95,20 +91,21 @@ class Curves:
         """(n,) a variance that no payment exceeds."""
         return np.where(self.convex, self.variances(np.where(self.convex, -np.inf, 0)), np.inf)
 
-    def declines(self, incentives: Array, estimated: bool = True) -> Array:
+    def declines(self, payments: Array, estimated: bool = True) -> Array:
         """-dσ²/dρ. Without a closed form it is ``estimated`` from a small step, or else zero."""
-        z = reluctance(self.steepness, self.midpoint, incentives)
-        plain = 2 * self.least * self.steepness * z * (1 + z)
-        if not self.coded:
-            return plain
-        u = odds(epsilon := self._most / (1 + z))
-        rise = epsilon * self.steepness * z / (1 + z)
-        found = np.where(self.laplace, plain, (self._a + 2 * self._b * u) * u * (1 + u) * rise)
-        if not (estimated and self.loose):
-            return found * self.convex
-        step = 1e-6 * (incentives.max(axis=-1, keepdims=True) + 1e-6)
-        falls = -np.diff(self.variances(np.array([incentives, incentives + step])), axis=0)[0]
-        return np.where(self.convex, found, np.maximum(falls, 0) / step * ~self.listed)
+        found = super().declines(payments)
+        if self.all_laplace:
+            return found
+        z = odds_against(self.steepness, self.midpoint, payments)
+        epsilon = self._max_share / (1 + z)
+        u, rise = odds(epsilon), epsilon * self.steepness * z / (1 + z)  # rise is dε/dρ
+        found = np.where(self.laplace, found, (self._a + 2 * self._b * u) * u * (1 + u) * rise)
+        if not (estimated and self.any_general):
+            return np.where(self.convex, found, 0)
+        step = 1e-6 * (payments.max(axis=-1, keepdims=True) + 1e-6)
+        here, further = self.variances(np.array([payments, payments + step]))
+        estimates = np.where(self.listed, 0, np.maximum(here - further, 0) / step)
+        return np.where(self.convex, found, estimates)
 
     def at_tiers(self, incentives: Array, budgets: Array | float = 0.0) -> Array:
         """The payments, with each list's cut to a price. It allows for a budget's rounding."""
@@ -120,8 +117,9 @@ class Curves:
     def trimmed(self, incentives: Array) -> Array:
         """The payments, less any money that a list or a function gives nothing for."""
         found = self.at_tiers(incentives)
-        for i in self._others:
-            if isinstance(curve := self.sources[i].terms, Rising):
+        for i in self._not_convex:
+            curve = self.sources[i].terms
+            if isinstance(curve, Rising):
                 found[..., i] = np.vectorize(curve.trimmed)(found[..., i])
         return found
 

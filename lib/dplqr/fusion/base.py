@@ -8,14 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-
-
-class Fused(NamedTuple):
-    """Weights, their expected regret, and its gradient in the sources' noise variances."""
-
-    weights: Array
-    regret: Array
-    gradient: Array
+from ..paper.regret import Fused
 
 
 class Minorant(NamedTuple):
@@ -80,7 +73,7 @@ class Fusion(ABC):
         """
         return np.zeros(len(least))
 
-    def _doubt(self, errors: Array, least: Array) -> Array:
+    def _relative_error(self, errors: Array, least: Array) -> Array:
         """The share by which (n, d) errors in the floors' variances can change any regret."""
         return (errors / (least[:, :, None] + self.floors)).sum(axis=2).max(axis=1)
 
@@ -90,14 +83,14 @@ class Fusion(ABC):
         ``level`` is the least inner product, in the regret's metric, of these weights with any
         feasible ones. It equals the regret if they are optimal, and discounts the bound if not.
         """
-        spread = variances[:, :, None] + self.floors
-        private = loads * spread
+        totals = variances[:, :, None] + self.floors
+        own_regrets = loads * totals
         # Rounding can make the regret or the level negative. The bound is then next to zero.
-        regret = np.maximum(regret, private.sum(axis=(1, 2)))
+        regret = np.maximum(regret, own_regrets.sum(axis=(1, 2)))
         level = np.maximum(level, 1e-30 * regret + np.finfo(float).tiny)
-        parts = private / level[:, None, None]
+        parts = own_regrets / level[:, None, None]
         shared = np.maximum(regret / level - parts.sum(axis=(1, 2)), 0) / level
-        return Minorant(shared, parts * spread / level[:, None, None])
+        return Minorant(shared, parts * totals / level[:, None, None])
 
 
 def checked_psi(psi: ArrayLike) -> Array:

@@ -9,8 +9,9 @@ from .. import _checks as check
 from .._checks import Array
 from .._factors import TINY, blur, cholesky, solve_each, solve_with
 from .._progress import step, task
+from ..paper.regret import Mask
 from .base import checked_psi
-from .entrywise import EntrywiseFusion, Mask
+from .entrywise import EntrywiseFusion
 from .floors import private_floors
 from .moments import Moments
 
@@ -29,12 +30,13 @@ class CorrelatedFusion(EntrywiseFusion):
         n, d = len(moments.mean) - 2, moments.mean.shape[1]
         check.array("psi", psi, (d, d))
         errors = moments.shrunk()[2 * d :, 2 * d :]
-        super().__init__(psi, errors.diagonal().reshape(n, d).copy())
+        super().__init__(psi, np.einsum("iaib->iab", errors.reshape(n, d, n, d)))
         self.moments = moments
-        self._joint = np.tile(self._coupling, (n, n)) * errors
+        # The paper's block for each source gives way to one block for them all.
+        self.blocks = (np.tile(self._scaled_psi, (n, n)) * errors)[None]
         step("preparing the search")
-        self._private = private_floors(self._joint, n, self._variances.ravel())
-        self.floors = self._private.values
+        self._own_errors = private_floors(self.blocks[0], n, self._diagonals.ravel())
+        self.floors = self._own_errors.values
         self.effort = (n * d) ** 3
 
     @classmethod
@@ -45,21 +47,18 @@ class CorrelatedFusion(EntrywiseFusion):
         """Fit on (N, d) truth and (n, N, d) noise-free forecasts, as :meth:`Moments.fit` does."""
         return cls(psi, Moments.fit(truth, forecasts, shrinkage=shrinkage))
 
-    def blocks(self) -> Array:
-        return self._joint[None]
-
     def completion(self, weights: Array) -> tuple[Array, None]:
         return -(weights * self.moments.mean[2:]).sum(axis=0), None
 
     def _stationary(self, variances: Array, free: Mask | None) -> tuple[Array, Array]:
         n, d = self.count, len(self.psi)
-        sums, sizes = np.tile(np.eye(d), (n, 1)), self._variances.ravel()
-        responses = np.empty((len(variances), n, d, d))
+        identities, sizes = np.tile(np.eye(d), (n, 1)), self._diagonals.ravel()
+        responses = np.empty((len(variances), n, d, d))  # of y to the multiplier
         for k, noise in enumerate(np.repeat(variances, d, axis=1)):
-            keep = np.ones(n * d, bool) if free is None else free[k].ravel()
+            kept = np.ones(n * d, bool) if free is None else free[k].ravel()
             # A weight that is held at zero is that of a release with boundless noise.
-            factor, _ = cholesky(self._joint, sizes, blur(n * d), np.where(keep, noise, TINY**-2))
-            response = keep[:, None] * solve_with(factor, sums)
-            responses[k] = response.reshape(n, d, d)
+            noise = np.where(kept, noise, TINY**-2)
+            factor, _ = cholesky(self.blocks[0], sizes, blur(n * d), noise)
+            responses[k] = (kept[:, None] * solve_with(factor, identities)).reshape(n, d, d)
         multiplier = solve_each(responses.sum(axis=1), self.root)
         return np.vecdot(responses, multiplier[:, None, None]), multiplier

@@ -49,50 +49,62 @@ class LinearFusion(Fusion):
         check.instance("moments", moments, Moments, "; fit estimates them from data")
         n, d = len(moments.mean) - 2, moments.mean.shape[1]
         self.psi = check.array("psi", checked_psi(psi), (d, d))
-        self.count, self.moments, self.effort = n, moments, (n * d) ** 3
+        self.count, self.moments, self.codes = n, moments, codes
+        self.effort = (n * d) ** 3
         # A forecast is the truth plus an error. What is read from symbols or counts is not.
-        self.codes, self._forecasts = codes, ~np.isin(range(n), moments.coded)
-        joint, on_releases = moments.shrunk(), moments.ridges[1]
-        variances, seen = joint.diagonal(), joint[: 2 * d, : 2 * d]
+        self._is_forecast = ~np.isin(range(n), moments.coded)
+        joint = moments.shrunk()
 
         # The surprise, truth - prior, is regressed on the prior.
         matrix, ignored = correction(moments)
         unknown = joint[d : 2 * d, d : 2 * d] - matrix @ joint[:d, d : 2 * d]
         self.spread = square_root((unknown + unknown.T) / 2 + np.outer(ignored, ignored))
 
-        # The sources' errors are regressed on the prior and the surprise together.
-        ridge = on_releases * variances[: 2 * d] * np.repeat([1, 0], d)
-        factor, share = cholesky(seen, variances[: 2 * d], blur(len(joint)), ridge)
-        explained = divide(factor, joint[2 * d :, : 2 * d].T)
-        both, self.own = divide(factor, explained, True).T, explained.T @ explained
-        np.subtract(joint[2 * d :, 2 * d :], self.own, out=self.own)
-        if (coded := np.repeat(~self._forecasts, d)).any():
+        slopes, self.own, self._sizes = self._regress_errors(joint)
+        on_prior, on_truth = slopes[:, :d], slopes[:, d:]
+        self.response = np.kron(self._is_forecast[:, None], self.spread) + on_truth @ self.spread
+        self._signal_variances = np.vecdot(self.response, self.response)
+        self._on_prior = np.vstack([matrix, on_prior + on_truth @ matrix])
+        ignored_means = np.concatenate([np.zeros(d), ignored, on_truth @ ignored])
+        self._mean = moments.mean - ignored_means.reshape(n + 2, d)
+
+    def _regress_errors(self, joint: Array) -> tuple[Array, Array, Array]:
+        """Regress the sources' errors on the prior and the surprise together.
+
+        It gives the slopes, the residuals' covariance, and the sizes that its rounding goes by.
+        """
+        n, d, ridge = self.count, len(self.psi), self.moments.ridges[1]
+        inputs, cross = joint[: 2 * d, : 2 * d], joint[2 * d :, : 2 * d]
+        input_variances, error_variances = np.split(joint.diagonal(), [2 * d])
+        prior_ridge = np.append(ridge * input_variances[:d], np.zeros(d))
+        factor, jitter = cholesky(inputs, input_variances, blur(len(joint)), prior_ridge)
+        explained = divide(factor, cross.T)
+        slopes = divide(factor, explained, transposed=True).T
+        residual = explained.T @ explained
+        np.subtract(joint[2 * d :, 2 * d :], residual, out=residual)
+        coded = np.repeat(~self._is_forecast, d)
+        if coded.any():
             # These numbers are few, and already news. They get no ridge and no term in the prior.
-            first, both[coded] = both.copy(), 0
-            both[coded, d:] = regress(seen[d:, d:], joint[2 * d :, d : 2 * d][coded])
-            extra = (both - first) @ seen @ (both - first).T
-            self.own += (extra + extra.T) / 2
-        self.own[np.diag_indices(n * d)] += on_releases * ~coded * variances[2 * d :]
-        # Rounding in ``own`` is in proportion to the terms that it is the difference of.
-        taken = share / blur(n * d) * (both**2 @ variances[: 2 * d])
-        self._sizes = (1 + on_releases * ~coded) * variances[2 * d :] + taken
-        on_truth = both[:, d:]
-        self.response = np.kron(self._forecasts[:, None], self.spread) + on_truth @ self.spread
-        self._swings = np.vecdot(self.response, self.response)
-        self._on_prior = np.vstack([matrix, both[:, :d] + on_truth @ matrix])
-        self._mean = moments.mean - np.vstack(
-            [0 * ignored, ignored, *(on_truth @ ignored).reshape(n, d)]
-        )
+            best_slopes = slopes.copy()
+            slopes[coded, :d] = 0
+            slopes[coded, d:] = regress(inputs[d:, d:], cross[coded, d:])
+            extra = (slopes - best_slopes) @ inputs @ (slopes - best_slopes).T
+            residual += (extra + extra.T) / 2
+        ridges = np.where(coded, 0, ridge)
+        residual[np.diag_indices(n * d)] += ridges * error_variances
+        # The residual is a difference, so its rounding is in proportion to both terms.
+        subtracted = jitter / blur(n * d) * (slopes**2 @ input_variances)
+        return slopes, residual, (1 + ridges) * error_variances + subtracted
 
     @cached_property
-    def _private(self) -> Floors:
+    def _own_errors(self) -> Floors:
         """The floors and their directions, which are costly and which only a search needs."""
         step("preparing the search")
         return private_floors(self.own, self.count, self._sizes)
 
     @cached_property
     def floors(self) -> Array:  # type: ignore[override]
-        return self._private.values
+        return self._own_errors.values
 
     @classmethod
     def fit(
@@ -128,21 +140,22 @@ class LinearFusion(Fusion):
                     f"with shrinkage=0, {len(truth)} rows are too few: they can be fitted exactly, "
                     "so no source would seem to err; give more rows, or leave shrinkage out"
                 )
-        kept = keep_prior and prior is not None
-        return cls(psi, replace(moments, ridges=(np.inf, 0)) if kept else moments)
+        if keep_prior and prior is not None:
+            moments = replace(moments, ridges=(np.inf, 0))
+        return cls(psi, moments)
 
     def solve(self, variances: Array) -> Fused:
         # Least squares on whitened releases stays accurate, however tiny their errors are.
         n, d = self.count, len(self.psi)
         weights, regrets = np.empty((len(variances), n, d, d)), np.empty(len(variances))
         ridge, noises = blur(n * d), np.repeat(variances, d, axis=1)
-        for k, noise in enumerate(noises + ridge**2 * self._swings):
+        for k, noise in enumerate(noises + ridge**2 * self._signal_variances):
             factor, _ = cholesky(self.own, self._sizes, ridge, noise)
-            turned = orthonormal(np.vstack([divide(factor, self.response), np.eye(d)]))
-            left = self.spread @ turned[-d:]  # the square root of the estimate's error covariance
-            wide = divide(factor, (left @ turned[:-d].T).T, True).T
+            q = orthonormal(np.vstack([divide(factor, self.response), np.eye(d)]))
+            error_root = self.spread @ q[-d:]  # the square root of the estimate's error covariance
+            wide = divide(factor, (error_root @ q[:-d].T).T, transposed=True).T
             weights[k] = wide.reshape(d, n, d).swapaxes(0, 1)
-            regrets[k] = np.vdot(self.psi @ left, left)
+            regrets[k] = np.vdot(self.psi @ error_root, error_root)
         return Fused(weights, np.maximum(regrets, 0), self._gradient(weights))
 
     def assess(self, weights: Array, variances: Array) -> Fused:
@@ -161,7 +174,7 @@ class LinearFusion(Fusion):
 
     def loads(self, weights: Array) -> Array:
         """The weights along the directions of the floors (rows) and of Ψ's root (columns)."""
-        return self._private.bases.mT @ weights.mT @ self._root
+        return self._own_errors.bases.mT @ weights.mT @ self._root
 
     @cached_property
     def _root(self) -> Array:
@@ -174,20 +187,22 @@ class LinearFusion(Fusion):
         return max(np.linalg.eigvalsh(unit)[0], TINY)
 
     def rounding_share(self, least: Array, regrets: Array) -> Array:
-        (n, d), (_, bases, errors) = self.floors.shape, self._private
-        swings = self._doubt((self._swings.reshape(n, 1, d) @ bases**2)[:, 0], least)
+        n, d = self.floors.shape
+        _, bases, errors = self._own_errors
+        signals = (self._signal_variances.reshape(n, 1, d) @ bases**2)[:, 0]
+        of_response = blur(n * d) * np.sqrt(self._relative_error(signals, least))
         # Ψ is rounded too. That counts if it is nearly singular, and its free directions vary most.
         gross = self.psi.diagonal() @ np.vecdot(self.spread, self.spread)
-        of_psi = np.minimum(gross / np.maximum(regrets, TINY), 1 / self._least_cost)
-        return self._doubt(errors, least) + blur(n * d) * np.sqrt(swings) + blur(d) * of_psi
+        of_psi = blur(d) * np.minimum(gross / np.maximum(regrets, TINY), 1 / self._least_cost)
+        return self._relative_error(errors, least) + of_response + of_psi
 
     def equal_weights(self) -> Array:
-        return self._forecasts[:, None, None] * np.eye(len(self.psi)) / self.count
+        return self._is_forecast[:, None, None] * np.eye(len(self.psi)) / self.count
 
     def completion(self, weights: Array) -> tuple[Array, Array | None]:
         d, mean = len(self.psi), self._mean
         on_prior = self._on_prior.reshape(-1, d, d)
-        unbought = np.eye(d) - weights[self._forecasts].sum(axis=0)
+        unbought = np.eye(d) - weights[self._is_forecast].sum(axis=0)
         matrix = unbought @ (np.eye(d) + on_prior[0]) - np.sum(weights @ on_prior[1:], axis=0)
         bias = np.einsum("iab,ib->a", weights, mean[2:])
         offset = unbought @ (mean[0] + mean[1]) - bias - matrix @ mean[0]

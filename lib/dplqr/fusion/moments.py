@@ -46,10 +46,9 @@ class Moments:
 
     def __post_init__(self) -> None:
         shrinkage = check.number("shrinkage", self.shrinkage, least=0, most=1e100)
-        object.__setattr__(self, "shrinkage", shrinkage)
-        object.__setattr__(self, "mean", mean := check.array("mean", self.mean, ("n + 2", "d")))
+        mean = check.array("mean", self.mean, ("n + 2", "d"))
         covariance = check.array("covariance", self.covariance, (mean.size, mean.size))
-        object.__setattr__(self, "covariance", covariance)
+        vars(self).update(shrinkage=shrinkage, mean=mean, covariance=covariance)  # it is frozen
 
     @classmethod
     def fit(
@@ -111,7 +110,8 @@ def checked_cases(
     truth: ArrayLike, forecasts: ArrayLike, prior: ArrayLike | None, name: str = "forecasts"
 ) -> tuple[Array, Array, Array | None]:
     """The same with an optional prior, and small enough for the sources to be modelled jointly."""
-    if len(shape := check.shape_of(forecasts)) == 3:
+    shape = check.shape_of(forecasts)
+    if len(shape) == 3:
         check.jointly(shape[0], shape[2])
     truth, forecasts, prior = aligned(True, **{"truth": truth, name: forecasts, "prior": prior})
     truth, forecasts = checked_sample(truth, forecasts, name=name)
@@ -129,30 +129,27 @@ def stacked(
     truth, forecasts, prior = checked_cases(truth, forecasts, prior, name)
     prior = np.zeros_like(truth) if prior is None else prior
     sample = np.stack([prior, truth, *forecasts], axis=1)
-    for block in range(1, len(forecasts) + 2):
-        if block - 2 not in coded:
-            sample[:, block] -= prior if block == 1 else truth
+    sample[:, 1] -= prior
+    for i in range(len(forecasts)):
+        if i not in coded:
+            sample[:, 2 + i] -= truth
     return sample
 
 
-def denoised(
-    sample: Array,
-    has_prior: bool,
-    coded: tuple[int, ...],
-    variances: Array,
-) -> Moments:
+def denoised(sample: Array, has_prior: bool, coded: tuple[int, ...], variances: Array) -> Moments:
     """The noise-free moments of a stacked sample that carries noise of known (n,) variances.
 
     That noise adds to the diagonal of the covariance, so it is taken off again. Where chance made
     the sample vary less than the noise should, only what is there can be taken off.
     """
     covariance, d = np.cov(sample.reshape(len(sample), -1).T), sample.shape[2]
-    noise = np.repeat([0, 0, *variances], d) * (covariance.diagonal() > 0)
-    if (noisy := noise > 0).any():
+    noise = np.repeat([0, 0, *variances], d)
+    noisy = (noise > 0) & (covariance.diagonal() > 0)
+    if noisy.any():
         both, cross = np.ix_(noisy, noisy), covariance[np.ix_(noisy, ~noisy)]
-        own = covariance[both] - regress(covariance[np.ix_(~noisy, ~noisy)], cross) @ cross.T
+        residual = covariance[both] - regress(covariance[np.ix_(~noisy, ~noisy)], cross) @ cross.T
         scale = np.sqrt(np.outer(noise[noisy], noise[noisy]))
-        values, vectors = np.linalg.eigh(own / scale)
+        values, vectors = np.linalg.eigh(residual / scale)
         covariance[both] -= scale * ((vectors * np.clip(values, 0, 1)) @ vectors.T)
     return Moments(sample.mean(axis=0), covariance, 0.0, has_prior, coded=coded)
 
@@ -181,9 +178,9 @@ def _along_axes(fitting: Array, left_out: Array) -> tuple[Array, Array]:
         values, axes = np.linalg.eigh(fitting.T @ fitting)
         return values / (rows - 1), np.sum((left_out @ axes) ** 2, axis=0)
     # The rows' own products are the smaller matrix. Along all further axes nothing varies.
-    values, turns = np.linalg.eigh(fitting @ fitting.T)
+    values, vectors = np.linalg.eigh(fitting @ fitting.T)
     varies = values > 1e-10 * size * rows
-    squares = np.sum((left_out @ fitting.T @ turns[:, varies]) ** 2, axis=0) / values[varies]
+    squares = np.sum((left_out @ fitting.T @ vectors[:, varies]) ** 2, axis=0) / values[varies]
     flat = size - len(squares)
     rest = np.full(flat, max(np.sum(left_out**2) - squares.sum(), 0) / flat)
     return np.append(values[varies] / (rows - 1), np.zeros(flat)), np.append(squares, rest)

@@ -52,15 +52,17 @@ def validated(
         step(f"fitting, moments of {end:,} rows")
         return denoised(sample[:end], prior is not None, coded, noise)
 
-    on_prior = 0 if prior is None else np.inf if keep_prior else AS_IT_IS
+    on_prior = np.inf if keep_prior else AS_IT_IS
+    if prior is None:
+        on_prior = 0
     if len(truth) < MIN_CASES:
-        return _held(fit(len(truth)), on_prior, 1, 0)
+        return _ridged(fit(len(truth)), on_prior, 1, 0)
     parts = folds(len(truth))[2:]
     if on_prior == AS_IT_IS:
         on_prior = _on_prior(psi, sample[:, :2], parts)
 
     def regret(option: tuple[float, float], later: slice) -> float:
-        moments = _held(fit(later.start), on_prior, *option)
+        moments = _ridged(fit(later.start), on_prior, *option)
         step(f"fitting, ridge {ON_RELEASES.index(option) + 1} of {len(ON_RELEASES)}")
         rule = build(moments)
         weights = rule.solve(noise[None]).weights[0]
@@ -73,7 +75,8 @@ def validated(
 
     *earlier, last = parts
     # Shrinkage draws a release towards the truth, which suits only a forecast.
-    options, latest = [pair for pair in ON_RELEASES if not (coded and pair[0])], []
+    options = [(shrinkage, ridge) for shrinkage, ridge in ON_RELEASES if not (coded and shrinkage)]
+    latest = []  # each option's regret on the last fifth
     costly = len(forecasts) * len(psi) > MANY_ENTRIES
     for option in options:
         latest.append(regret(option, last))
@@ -85,7 +88,7 @@ def validated(
     rest = [[regret(option, later) for option in options[: len(latest)]] for later in earlier]
     option = options[_chosen(np.transpose([*rest, latest]))]
     fit.cache_clear()
-    return _held(fit(len(truth)), on_prior, *option)
+    return _ridged(fit(len(truth)), on_prior, *option)
 
 
 def _on_prior(psi: Array, sample: Array, parts: list[slice]) -> float:
@@ -96,7 +99,7 @@ def _on_prior(psi: Array, sample: Array, parts: list[slice]) -> float:
         moments = denoised(sample[: later.start], True, (), np.zeros(0))
         priors, surprises = (sample[later] - moments.mean).swapaxes(0, 1)
         for k in np.flatnonzero(steady):
-            matrix, ignored = correction(_held(moments, ON_PRIOR[k], 0, 0))
+            matrix, ignored = correction(_ridged(moments, ON_PRIOR[k], 0, 0))
             miss = priors @ matrix.T - ignored - surprises
             regrets[k, fold] = np.vdot(miss @ psi, miss)
         # A slow series fits by accident for long stretches, so a correction must win on each.
@@ -106,7 +109,7 @@ def _on_prior(psi: Array, sample: Array, parts: list[slice]) -> float:
     return ON_PRIOR[_chosen(np.where(steady[:, None], regrets, regrets[0]))]
 
 
-def _held(moments: Moments, on_prior: float, shrinkage: float, on_releases: float) -> Moments:
+def _ridged(moments: Moments, on_prior: float, shrinkage: float, on_releases: float) -> Moments:
     chance = moments.mean[1] if on_prior == AS_IT_IS else 0.0
     return replace(moments, shrinkage=shrinkage, ridges=(on_prior, on_releases), chance=chance)
 

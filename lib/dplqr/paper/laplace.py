@@ -1,4 +1,11 @@
-"""Seeded Laplace noise. It is for simulation only: real releases go through ``dplqr.release``."""
+"""Laplace noise, which makes a forecast ε-private in the sense of equation 1.
+
+Let Δ, the sensitivity, be the most that the private data can move the forecast. Then::
+
+    release = forecast + Laplace(0, Δ / ε), drawn anew for each entry        (2), (9)
+
+The draws here are seeded, and so only for simulation. Real releases come from ``dplqr.release``.
+"""
 
 from typing import Any
 

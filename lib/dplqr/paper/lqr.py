@@ -1,7 +1,22 @@
-"""The input-driven linear-quadratic regulator and the price it puts on forecast errors."""
+"""The input-driven linear-quadratic regulator, and the price that it puts on a forecast's error.
+
+A state x moves with the actions u and an outside series S. Over T steps it costs J::
+
+    x[t+1] = A x[t] + B u[t] + C S[t]                                        (3)
+    J = Σ x[t]' Q x[t] + Σ u[t]' R u[t]                                      (4)
+
+The best actions are linear in the series, so acting on a forecast Ŝ adds a quadratic cost::
+
+    u = -K⁻¹ (L₁ x[0] + L₂ S)                                                (5), (6)
+    regret = (Ŝ - S)' Ψ (Ŝ - S),  where Ψ = L₂' K⁻¹ L₂                       (7)
+
+The paper prints K in (7), where K⁻¹ is needed. For an unstable A, K is too ill-conditioned to
+invert, so the code reaches the same u and Ψ one step at a time, by the Riccati recursion.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,64 +61,107 @@ class LQR:
         self, A: ArrayLike, B: ArrayLike, C: ArrayLike, Q: ArrayLike, R: ArrayLike, horizon: int
     ) -> None:
         self.horizon = check.count("horizon", horizon)
-        shapes = [check.shape_of(matrix) for matrix in (A, B, C, Q, R)]
-        widest = max((size for shape in shapes for size in shape), default=1)
-        check.within(
-            "horizon times the largest dimension", self.horizon * widest, check.MAX_ENTRIES
-        )
-        n = next((shape[0] for shape in shapes[:4] if shape), 1)
-        A, Q, B, C = aligned(A=A, Q=Q, B=B, C=C)
-        self.A, self.B, self.C, Q = (
-            _matrix(name, value, n) for name, value in zip("ABCQ", (A, B, C, Q), strict=True)
-        )
-        if self.A.shape != (n, n):
-            raise ValueError(f"A is {len(self.A)} x {self.A.shape[1]}; it must be square")
-        for name, matrix in zip("BCQ", (self.B, self.C, Q), strict=True):
-            if len(matrix) != n:
-                raise ValueError(
-                    f"{name} has {len(matrix)} rows but A is {n} x {n}; they must match"
-                )
-        self.n, self.m, self.p = n, self.B.shape[1], self.C.shape[1]
-        R = _matrix("R", R, self.m)
-        if len(R) != self.m:
-            raise ValueError(f"R has {len(R)} rows but B has {self.m} columns; they must match")
-        self.Q = check.frozen(check.semidefinite("Q", Q))
-        self.R = check.frozen(check.semidefinite("R", R, definite=True))
+        self.A, self.B, self.C, self.Q, self.R = _checked_matrices(A, B, C, Q, R, self.horizon)
+        self.n, self.m, self.p = len(self.A), self.B.shape[1], self.C.shape[1]
 
     def __repr__(self) -> str:
         return f"LQR(n={self.n}, m={self.m}, p={self.p}, horizon={self.horizon})"
 
-    @cached_property
-    def gains(self) -> Gains:
-        """The optimal feedback law, from the Riccati recursion."""
-        gains, psi = self._solve(self.A)
-        if np.abs(np.linalg.eigvals(self.A)).max() > 10 ** (1 / self.horizon):
-            # An unstable mode that B cannot reach, or C does not excite, amplifies rounding.
-            wobble = np.random.default_rng(0).choice([-1e-15, 1e-15], self.A.shape)
-            _, other = self._solve(self.A * (1 + wobble * np.arange(1, self.n + 1)))
-            if np.abs(psi - other).max() > 1e-8 * np.abs(psi).max():
-                raise self._too_unstable()
-        return gains
+    def states(self, x0: ArrayLike, actions: ArrayLike, series: ArrayLike) -> Array:
+        """Equation 3: the (L + 1, n) states under (L, m) actions and an (L, p) series."""
+        actions = self._checked_actions(actions)
+        series = check.steps("series", series, len(actions), self.p)
+        states = [self._checked_state(x0)]
+        for inputs in actions @ self.B.T + series @ self.C.T:
+            states.append(self.A @ states[-1] + inputs)
+        return np.array(states)
+
+    def cost(self, x0: ArrayLike, actions: ArrayLike, series: ArrayLike) -> float:
+        """Equation 4: the cost of taking (L, m) actions while an (L, p) series happens."""
+        actions = self._checked_actions(actions)
+        states = self.states(x0, actions, series)
+        return float(np.sum(states @ self.Q * states) + np.sum(actions @ self.R * actions))
+
+    def actions(self, x0: ArrayLike, forecast: ArrayLike) -> Array:
+        """Equation 5: the (T, m) actions that cost least if the (T, p) forecast comes true."""
+        forecast = check.steps("forecast", forecast, self.horizon, self.p)
+        state = self._checked_state(x0)
+        actions = np.empty((self.horizon, self.m))
+        for t, feedforward in enumerate(self.gains.preview @ forecast.ravel()):
+            actions[t] = -self.gains.feedback[t] @ state - feedforward
+            state = self.A @ state + self.B @ actions[t] + self.C @ forecast[t]
+        return actions
 
     @cached_property
     def regret_matrix(self) -> Array:
-        """The (d, d) matrix Ψ. A forecast error ``e`` costs ``e'Ψe`` in open loop."""
-        return check.frozen(self._open_loop(self.A, self.gains))
+        """Equation 7: the (d, d) matrix Ψ. A forecast error ``e`` costs ``e'Ψe`` in open loop."""
+        return check.frozen(self._psi(self.A, self.gains))
+
+    @cached_property
+    def gains(self) -> Gains:
+        """The optimal feedback law, from the Riccati recursion."""
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                gains = self._riccati(self.A)
+                if self._is_accurate(self._psi(self.A, gains)):
+                    return gains
+        except (FloatingPointError, np.linalg.LinAlgError):
+            pass
+        raise ValueError(
+            f"A is too unstable for a horizon of {self.horizon}: rounding or overflow would decide "
+            "the result; shorten the horizon or stabilise A"
+        )
+
+    def _riccati(self, A: Array) -> Gains:
+        """Work back from the end. The cost to go is ``x'Px + 2x'VS``, plus terms free of x."""
+        B, T, p = self.B, self.horizon, self.p
+        P, V = self.Q, np.zeros((self.n, T * p))
+        feedback, preview, penalty = (np.empty((T, self.m, k)) for k in (self.n, T * p, self.m))
+        for t in reversed(range(T)):
+            V[:, t * p : (t + 1) * p] = P @ self.C
+            # Unlike pivoting, Cholesky's method is blind to the units of the actions.
+            factor = np.linalg.cholesky(self.R + B.T @ P @ B)
+            feedback[t] = solve_with(factor, B.T @ (P @ A))
+            preview[t] = solve_with(factor, B.T @ V)
+            penalty[t] = factor.T
+            closed_loop = A - B @ feedback[t]
+            V = closed_loop.T @ V
+            P = self.Q + feedback[t].T @ self.R @ feedback[t] + closed_loop.T @ P @ closed_loop
+        return Gains(check.frozen(feedback), check.frozen(preview), check.frozen(penalty))
+
+    def _psi(self, A: Array, gains: Gains) -> Array:
+        """Sum the squares of what fixed actions miss of the feedback law, per unit of error."""
+        drift = np.zeros((self.n, self.horizon * self.p))  # of the state, away from the plan
+        misses = []
+        for t in range(self.horizon):
+            misses.append(gains.penalty[t] @ (gains.feedback[t] @ drift + gains.preview[t]))
+            drift = A @ drift
+            drift[:, t * self.p : (t + 1) * self.p] = self.C
+        stacked = np.concatenate(misses)
+        return stacked.T @ stacked
+
+    def _is_accurate(self, psi: Array) -> bool:
+        """Whether Ψ survives a change in A's last digits, which an unstable mode may amplify."""
+        if np.abs(np.linalg.eigvals(self.A)).max() <= 10 ** (1 / self.horizon):
+            return bool(np.isfinite(psi).all())  # no mode grows over tenfold
+        rounding = np.random.default_rng(0).choice([-1e-15, 1e-15], self.A.shape)
+        nearby = self.A * (1 + rounding * np.arange(1, self.n + 1))
+        change = psi - self._psi(nearby, self._riccati(nearby))
+        return bool(np.abs(change).max() <= 1e-8 * np.abs(psi).max() < np.inf)
+
+    def _checked_actions(self, actions: ArrayLike) -> Array:
+        is_flat = check.shape_of(actions) == (self.horizon * self.m,)
+        return check.steps("actions", actions, self.horizon if is_flat else "L", self.m)
+
+    def _checked_state(self, x0: ArrayLike) -> Array:
+        x0 = check.array("x0", x0)
+        return np.full(self.n, x0) if x0.ndim == 0 else check.array("x0", x0, (self.n,))
 
     @cached_property
     def closed_loop_regret_matrix(self) -> Array:
         """Ψ for a controller that replans at each step, keeping its one forecast."""
         misses = np.concatenate(self.gains.penalty @ self.gains.preview)
         return check.frozen(misses.T @ misses)
-
-    def actions(self, x0: ArrayLike, forecast: ArrayLike) -> Array:
-        """The (T, m) actions that cost least if the (T, p) forecast comes true."""
-        forecast = check.steps("forecast", forecast, self.horizon, self.p)
-        state, actions = self._start(x0), np.empty((self.horizon, self.m))
-        for t, ahead in enumerate(self.gains.preview @ forecast.ravel()):
-            actions[t] = -self.gains.feedback[t] @ state - ahead
-            state = self.A @ state + self.B @ actions[t] + self.C @ forecast[t]
-        return actions
 
     def replan(self, x0: ArrayLike, forecasts: ArrayLike, series: ArrayLike) -> Array:
         """The (L, m) actions of a controller that sees its state and replans at every step.
@@ -123,84 +181,39 @@ class LQR:
             forecasts = np.stack([np.roll(fixed, -t, axis=0) for t in range(T)])
         forecasts = check.array("forecasts", forecasts, ("L", T, p))
         series = check.steps("series", series, len(forecasts), p)
-        state, actions = self._start(x0), np.empty((len(series), self.m))
+        state, actions = self._checked_state(x0), np.empty((len(series), self.m))
         for t, belief in enumerate(forecasts):
-            stage = max(T - (len(series) - t), 0)
-            ahead = self.gains.preview[stage, :, stage * p :] @ belief[: T - stage].ravel()
-            actions[t] = -self.gains.feedback[stage] @ state - ahead
+            stage = max(T - (len(series) - t), 0)  # the law's step that has as many steps left
+            feedforward = self.gains.preview[stage, :, stage * p :] @ belief[: T - stage].ravel()
+            actions[t] = -self.gains.feedback[stage] @ state - feedforward
             state = self.A @ state + self.B @ actions[t] + self.C @ series[t]
         return actions
 
-    def states(self, x0: ArrayLike, actions: ArrayLike, series: ArrayLike) -> Array:
-        """The (L + 1, n) states under (L, m) actions and an (L, p) series, for any length L."""
-        actions = self._actions(actions)
-        series = check.steps("series", series, len(actions), self.p)
-        states = [self._start(x0)]
-        for push in actions @ self.B.T + series @ self.C.T:
-            states.append(self.A @ states[-1] + push)
-        return np.array(states)
 
-    def cost(self, x0: ArrayLike, actions: ArrayLike, series: ArrayLike) -> float:
-        """The cost of taking (L, m) actions while an (L, p) series happens."""
-        actions = self._actions(actions)
-        states = self.states(x0, actions, series)
-        return float(np.sum(states @ self.Q * states) + np.sum(actions @ self.R * actions))
-
-    def _actions(self, actions: ArrayLike) -> Array:
-        stacked = check.shape_of(actions) == (self.horizon * self.m,)
-        return check.steps("actions", actions, self.horizon if stacked else "L", self.m)
-
-    def _start(self, x0: ArrayLike) -> Array:
-        x0 = check.array("x0", x0)
-        return np.full(self.n, x0) if x0.ndim == 0 else check.array("x0", x0, (self.n,))
-
-    def _solve(self, A: Array) -> tuple[Gains, Array]:
-        """The gains and Ψ. The cost to go is ``x'Px + 2x'(outlook)S`` plus terms free of x."""
-        B, T, p = self.B, self.horizon, self.p
-        P, outlook, stages = self.Q, np.zeros((self.n, T * p)), []
-        try:
-            with np.errstate(over="raise", invalid="raise"):
-                for t in reversed(range(T)):
-                    curvature = self.R + B.T @ P @ B
-                    outlook[:, t * p : (t + 1) * p] = P @ self.C
-                    # Unlike pivoting, Cholesky's method is blind to the units of the actions.
-                    factor = np.linalg.cholesky(curvature)
-                    feedback = solve_with(factor, B.T @ (P @ A))
-                    preview = solve_with(factor, B.T @ outlook)
-                    stages.append((feedback, preview, factor.T))
-                    closed = A - B @ feedback
-                    outlook = closed.T @ outlook
-                    P = self.Q + feedback.T @ self.R @ feedback + closed.T @ P @ closed
-                gains = Gains(*(check.frozen(np.array(x[::-1])) for x in zip(*stages, strict=True)))
-                psi = self._open_loop(A, gains)
-        except (FloatingPointError, np.linalg.LinAlgError):
-            raise self._too_unstable() from None
-        if not np.isfinite(psi).all():
-            raise self._too_unstable()
-        return gains, psi
-
-    def _open_loop(self, A: Array, gains: Gains) -> Array:
-        """Sum what the fixed actions miss of the feedback law as the state drifts off the plan."""
-        p = self.p
-        drift, misses = np.zeros((self.n, self.horizon * p)), []
-        for t in range(self.horizon):
-            misses.append(gains.penalty[t] @ (gains.feedback[t] @ drift + gains.preview[t]))
-            drift = A @ drift
-            drift[:, t * p : (t + 1) * p] = self.C
-        stacked = np.concatenate(misses)
-        return stacked.T @ stacked
-
-    def _too_unstable(self) -> ValueError:
-        return ValueError(
-            f"A is too unstable for a horizon of {self.horizon}: rounding or overflow would decide "
-            "the result; shorten the horizon or stabilise A"
-        )
+def _checked_matrices(A: Any, B: Any, C: Any, Q: Any, R: Any, horizon: int) -> list[Array]:
+    """The five as read-only matrices whose shapes agree."""
+    shapes = [check.shape_of(matrix) for matrix in (A, B, C, Q, R)]
+    widest = max((size for shape in shapes for size in shape), default=1)
+    check.within("horizon times the largest dimension", horizon * widest, check.MAX_ENTRIES)
+    n = next((shape[0] for shape in shapes[:4] if shape), 1)  # from the first that is no number
+    A, Q, B, C = aligned(A=A, Q=Q, B=B, C=C)
+    A, B, C, Q = _matrix("A", A, n), _matrix("B", B, n), _matrix("C", C, n), _matrix("Q", Q, n)
+    if A.shape != (n, n):
+        raise ValueError(f"A is {len(A)} x {A.shape[1]}; it must be square")
+    for name, matrix in ("B", B), ("C", C), ("Q", Q):
+        if len(matrix) != n:
+            raise ValueError(f"{name} has {len(matrix)} rows but A is {n} x {n}; they must match")
+    R = _matrix("R", R, B.shape[1])
+    if len(R) != B.shape[1]:
+        raise ValueError(f"R has {len(R)} rows but B has {B.shape[1]} columns; they must match")
+    Q, R = check.semidefinite("Q", Q), check.semidefinite("R", R, definite=True)
+    return [check.frozen(matrix) for matrix in (A, B, C, Q, R)]
 
 
 def _matrix(name: str, value: ArrayLike, size: int) -> Array:
     matrix = check.array(name, value)
     if matrix.ndim == 0:
         matrix = matrix * np.eye(size)
-    elif matrix.ndim == 1 and name in "BC":
+    elif matrix.ndim == 1 and name in ("B", "C"):
         matrix = matrix[:, None] if size > 1 else matrix[None]
-    return check.frozen(check.array(name, matrix, ("rows", "columns")))
+    return check.array(name, matrix, ("rows", "columns"))

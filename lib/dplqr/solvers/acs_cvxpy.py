@@ -11,34 +11,30 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array
-from .._factors import square_root
 from ..curves import Curves
 from ..errors import SolverError
 from ..fusion.base import Fused, Fusion
 from ..fusion.entrywise import EntrywiseFusion
-from ..fusion.linear import LinearFusion
 from .acs import PayStep, WeighStep, spend
 
 
 def cvxpy_steps(fusion: Fusion, curves: Curves) -> tuple[PayStep, WeighStep]:
     """The payment step and the weight step."""
-    if curves.coded:
+    if not curves.all_laplace:
         raise ValueError(
             "method 'acs-cvxpy' has no program for symbols or counts, nor for any but Laplace "
             "noise on logistic curves; use 'acs'"
         )
-    best_payments = _payment_program(curves)
-    if isinstance(fusion, EntrywiseFusion):
-        best_weights = _entrywise_program(fusion)
-    elif isinstance(fusion, LinearFusion):
-        best_weights = _linear_program(fusion)
-    else:
-        raise ValueError(f"method 'acs-cvxpy' has no program for a {type(fusion).__name__}")
+    if not isinstance(fusion, EntrywiseFusion):
+        kind = type(fusion).__name__
+        raise ValueError(f"method 'acs-cvxpy' has no program for a {kind}; use 'acs'")
+    best_payments, best_weights = _payment_program(curves), _weight_program(fusion)
 
-    def pay(gradient: Array, incentives: Array, budgets: Array) -> Array:
-        return spend(np.array(list(map(best_payments, gradient, budgets))), budgets)
+    def pay(gradients: Array, payments: Array, budgets: Array) -> Array:
+        return spend(np.array(list(map(best_payments, gradients, budgets))), budgets)
 
-    def weigh(variances: Array) -> Fused:
+    def weigh(payments: Array) -> Fused:
+        variances = curves.variances(payments)
         return fusion.assess(np.array(list(map(best_weights, variances))), variances)
 
     return pay, weigh
@@ -68,10 +64,10 @@ def _payment_program(curves: Curves) -> Callable[[Array, float], Array]:
     return solve
 
 
-def _entrywise_program(fusion: EntrywiseFusion) -> Callable[[Array], Array]:
-    """Minimise y'My + sum_i σ_i² |y_i|² over y >= 0 with sum_i y_i = root."""
+def _weight_program(fusion: EntrywiseFusion) -> Callable[[Array], Array]:
+    """Minimise y'Hy over the scaled weights y >= 0, with sum_i y_i = root."""
     n, d = fusion.count, len(fusion.psi)
-    matrix = sparse.block_diag(fusion.blocks(), format="csc")
+    matrix = sparse.block_diag(fusion.blocks, format="csc")
     errors = matrix.diagonal().reshape(n, d).mean(axis=1)
     # y = share * x, where share is a first guess at the weights. Then x is of order one however
     # unequal the noise is.
@@ -90,27 +86,6 @@ def _entrywise_program(fusion: EntrywiseFusion) -> Callable[[Array], Array]:
         noise.value = np.repeat(variances * precisions, d)
         weights = np.maximum(_solved(problem, x, "weight"), 0) * guess[:, None]
         return fusion.weights(weights[None], variances[None])[0]
-
-    return solve
-
-
-def _linear_program(fusion: LinearFusion) -> Callable[[Array], Array]:
-    """Minimise the mean squared error of every entry, which minimises the regret for any Ψ."""
-    n, d = fusion.count, len(fusion.psi)
-    forecasts = np.hstack([fusion.response, square_root(fusion.own)])
-    truth = np.hstack([fusion.spread, np.zeros((d, n * d))])
-    unit = np.linalg.norm(truth) or 1.0
-    x = cp.Variable((d, n * d))
-    scale, noise = cp.Parameter((1, n * d)), cp.Parameter((1, n * d))
-    error = cp.multiply(scale, x) @ forecasts - truth / unit
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(error) + cp.sum_squares(cp.multiply(noise, x))))
-
-    def solve(variances: Array) -> Array:
-        repeated = np.repeat(variances, d)[None]
-        scale.value = 1 / np.sqrt(np.sum(forecasts**2, axis=1) + repeated)
-        noise.value = np.sqrt(repeated) * scale.value
-        wide = _solved(problem, x, "weight") * scale.value * unit
-        return wide.reshape(d, n, d).swapaxes(0, 1)
 
     return solve
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import repeat
 from math import isnan
 
@@ -19,10 +20,11 @@ from ..fusion.base import Fusion
 from ..fusion.rules import describe
 from ..mechanisms import mechanism_of
 from ..mechanisms.base import SILENT
+from ..paper.acs import Trace, alternate
 from ..plan import Plan
 from ..source import Source
 from . import acs
-from .branch import Best, branch_and_bound
+from .branch import Incumbents, branch_and_bound
 from .shared import shares_bounds
 
 METHODS = ("global", "acs", "acs-cvxpy", "uniform")
@@ -50,7 +52,8 @@ def allocate(
             that bound. It starts from ACS's plan, so it is never worse; but for a linear rule with
             over 200 sources times entries it skips ACS, and can be worse by up to the gap.
             ``"acs"`` is the paper's local search with closed-form steps, and ``"acs-cvxpy"`` the
-            same with CVXPY. ``"uniform"`` pays and weighs all alike. ACS takes no price lists.
+            same with CVXPY, for the paper's rule and the correlated one. ACS takes no price lists.
+            ``"uniform"`` pays and weighs all alike.
         gap: the relative gap at which ``"global"`` stops. Rounding keeps it above about 1e-10, and
             higher if the covariances are nearly singular and the noise is tiny. For moments that
             were estimated from data, 1e-3 is plenty, and much quicker. With a curve that is a
@@ -66,17 +69,8 @@ def allocate(
         SolverError: if a step fails.
     """
     budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
-    return sweep(
-        fusion,
-        sources,
-        [budget],
-        method,
-        gap,
-        time_limit,
-        eta=eta,
-        memory=memory,
-        progress=progress,
-    )[0]
+    search = partial(sweep, eta=eta, memory=memory, progress=progress)
+    return search(fusion, sources, [budget], method, gap, time_limit)[0]
 
 
 def sweep(
@@ -111,45 +105,46 @@ def sweep(
             f"method {method!r} cannot move between the tiers of a price list; use 'global'"
         )
 
-    def start(budgets: Array, deadline: float) -> Best:
-        """ACS's plans, unless ACS cannot run or would take more solves than the whole search."""
-        if curves.lists or shares_bounds(fusion):
-            batch, n = len(budgets), fusion.count
-            paid = np.repeat(budgets[:, None] / n, n, axis=1)
-            weights = np.zeros((batch, *fusion.equal_weights().shape))
-            return Best(paid, weights, np.full(batch, np.inf), 0 * paid)
-        steps, until = acs.closed_form_steps(fusion, curves), (time.monotonic() + deadline) / 2
-        traces = acs.alternate(fusion, curves, budgets, steps, eta, memory, until)
-        ends = [(x.path[-1], x.weights, x.history[-1], x.gradient) for x in traces]
-        return Best(*map(np.array, zip(*ends, strict=True)))
+    def run_acs(budgets: Array, deadline: float) -> list[Trace]:
+        if method == "acs-cvxpy":
+            from .acs_cvxpy import cvxpy_steps
+
+            pay, weigh = cvxpy_steps(fusion, curves)
+        else:
+            pay, weigh = acs.closed_form_steps(fusion, curves)
+        payments, start = acs.uniform(fusion, curves, budgets)
+        return alternate(budgets, payments, start, pay, weigh, eta, memory, deadline)
 
     def solve(budgets: Array, deadline: float) -> list[Plan]:
         traces, bounds = None, np.full(len(budgets), np.nan)
         if method == "uniform":
             incentives, (weights, _, _) = acs.uniform(fusion, curves, budgets)
         elif method == "global":
-            best = start(budgets, deadline)
+            # Start from ACS, unless it cannot run or would take more solves than the whole search.
+            if curves.lists or shares_bounds(fusion):
+                best = Incumbents.none_yet(fusion, budgets)
+            else:
+                best = Incumbents.of(run_acs(budgets, (time.monotonic() + deadline) / 2))
             bounds = branch_and_bound(fusion, curves, budgets, best, gap, deadline)
             incentives, weights = best.incentives, best.weights
         else:
-            traces = acs.alternate(
-                fusion, curves, budgets, _steps(fusion, curves, method), eta, memory, deadline
-            )
-            incentives = np.array([trace.path[-1] for trace in traces])
-            weights = np.array([trace.weights for trace in traces])
+            traces = run_acs(budgets, deadline)
+            incentives, weights, _, _ = Incumbents.of(traces)
         incentives = curves.trimmed(incentives)
-        if (silent := (variances := curves.variances(incentives)) == SILENT).any():
-            if weights.ndim == 3 and (mute := budgets[silent.all(axis=1)]).size:
-                raise ValueError(
-                    f"with the method {method!r}, a budget of {mute[0]:g} buys no release; "
-                    "raise it, or use the linear rule, which falls back on its prior"
-                )
-            weights[silent] = 0
+        variances = curves.variances(incentives)
+        silent = variances == SILENT
+        buy_nothing = budgets[silent.all(axis=1)]
+        if buy_nothing.size and not acs.has_prior(fusion):
+            raise ValueError(
+                f"with the method {method!r}, a budget of {buy_nothing[0]:g} buys no release; "
+                "raise it, or use the linear rule, which falls back on its prior"
+            )
+        weights[silent] = 0
         _, regrets, gradient = fusion.assess(weights, variances)
         if not np.isfinite(regrets).all():
             raise SolverError("the expected regret overflows; rescale the costs or the series")
         slopes = gradient * curves.declines(incentives)
-        values = _marginal_values(slopes, incentives * ~curves.listed, method)
+        values = _marginal_values(slopes, np.where(curves.listed, 0, incentives), method)
         return [
             Plan(
                 method,
@@ -161,8 +156,8 @@ def sweep(
                 expected_regret=float(regrets[b]),
                 marginal_value=float(values[b]),
                 lower_bound=None if isnan(bounds[b]) else float(min(bounds[b], regrets[b])),
-                history=None if traces is None else traces[b].history,
-                path=None if traces is None else traces[b].path,
+                history=None if traces is None else np.array(traces[b].history),
+                path=None if traces is None else np.array(traces[b].path),
                 codes=codes_for(fusion.codes, sources, incentives[b]),
                 model=describe(fusion),
             )
@@ -176,21 +171,14 @@ def sweep(
     try:
         with task(check.truth("progress", progress)):
             for first in range(0, len(budgets), size):
-                now, share = time.monotonic(), min(size / (len(budgets) - first), 1)
+                now = time.monotonic()
+                share = min(size / (len(budgets) - first), 1)  # of the time that is left
                 step(f"planning for a budget of {budgets[first]:.3g}")
                 deadline = now + share * (started + allowed - now)
                 plans += solve(budgets[first : first + size], deadline)
     except np.linalg.LinAlgError as error:
         raise SolverError(f"the weights could not be computed: {error}") from error
     return plans
-
-
-def _steps(fusion: Fusion, curves: Curves, method: str) -> tuple[acs.PayStep, acs.WeighStep]:
-    if method != "acs-cvxpy":
-        return acs.closed_form_steps(fusion, curves)
-    from .acs_cvxpy import cvxpy_steps
-
-    return cvxpy_steps(fusion, curves)
 
 
 def checked_sources(fusion: Fusion, sources: Sequence[Source]) -> tuple[Source, ...]:

@@ -13,13 +13,13 @@ from .relaxation import Relaxation, tighten
 LOW, HIGH, TRY, _LAST_TRY, _LAST_MOVE = range(5)
 
 
-def twins_of(fusion: Fusion, curves: Curves) -> list[list[int]]:
+def identical_sources(fusion: Fusion, curves: Curves) -> list[list[int]]:
     """Groups of identical sources. Some optimum pays each group in falling order."""
     alike: dict[object, list[int]] = {}
     d, floors = len(fusion.psi), fusion.floors.sum(axis=1).tolist()
     for i, source in enumerate(curves.sources):
-        mark = source.terms, source.channel, source.sensitivity, source.shares(d), floors[i]
-        group = alike.setdefault(mark, [])
+        key = source.terms, source.channel, source.sensitivity, source.shares(d), floors[i]
+        group = alike.setdefault(key, [])
         if not group or fusion.interchangeable(group[0], i):
             group.append(i)
     return [group for group in alike.values() if len(group) > 1]
@@ -33,11 +33,13 @@ def mixed_variances(curves: Curves, floors: Array, boxes: Array) -> Array:
     found = curves.variances(boxes[:, TRY])
     for i, prices in curves.lists.items():
         low, high, paid = (boxes[:, row, i, None, None] for row in (LOW, HIGH, TRY))
-        left, right, floor = prices.payments[:, None], prices.payments, floors[i].mean()
+        left, right = prices.payments[:, None], prices.payments  # every pair of tiers
         usable = (low <= left) & (left < paid) & (paid < right) & (right <= high)
         share = np.divide(paid - left, right - left, np.zeros(usable.shape), where=usable)
+        floor = floors[i].mean()
         precisions = 1 / (curves.tiers[i] + floor)
-        best = (usable * (share * precisions + (1 - share) * precisions[:, None])).max(axis=(1, 2))
+        mixed = share * precisions + (1 - share) * precisions[:, None]
+        best = mixed.max(axis=(1, 2), where=usable, initial=0)
         found[:, i] = np.clip(1 / (best + 1e-300) - floor, curves.tiers[i][-1], found[:, i])
     return found
 
@@ -55,58 +57,73 @@ def children(
     curves: Curves,
     parents: Array,
     found: Relaxation,
-    tried: Array,
+    tried_gains: Array,
     alive: NDArray[np.bool_],
     budgets: Array,
-    twins: list[list[int]],
+    groups: list[list[int]],
 ) -> tuple[NDArray[np.intp], Array]:
-    """The boxes that replace the live parents, and the row of each one's parent.
+    """The row of each new box's parent, and the boxes that replace the live parents.
 
-    Together they cover the parents, up to the order of twins. The rest bears only on speed.
+    They cover the parents, up to the order of identical sources. The rest bears only on speed.
     """
-    # Try next what the relaxation prefers, damped by a secant step if that overshot last time.
     move = found.incentives - parents[:, TRY]
+    next_try = parents[:, TRY] + _step_length(parents, move)[:, None] * move
+    boxes = np.stack([found.low, found.high, next_try, parents[:, TRY], move], axis=1)
+
+    # Split the source whose gain is most overstated or furthest from where the minorant is exact,
+    # unless the bound has just cut its interval down by itself.
+    shift = np.abs(found.gains - tried_gains)
+    relative_shift = shift / (found.gains + tried_gains + 1e-300)
+    scores = found.peaks - found.gains + 0.3 * shift * relative_shift
+    widths = found.high - found.low
+    chosen = np.arange(len(boxes)), np.where(widths > 0, scores, -np.inf).argmax(axis=1)
+    width_before = parents[:, HIGH][chosen] - parents[:, LOW][chosen]
+    split = np.flatnonzero(alive & (widths[chosen] > 0.6 * width_before))
+    source, edge = chosen[1][split], widths[chosen] / 4
+    cut = np.clip(found.incentives[chosen], found.low[chosen] + edge, found.high[chosen] - edge)
+    uppers = boxes[split]
+    uppers[np.arange(len(split)), LOW, source] = boxes[split, HIGH, source] = cut[split]
+    for i in curves.lists.keys() & set(source.tolist()):  # a list is cut between two tiers
+        prices, rows = curves.lists[i], split[source == i]
+        tier = prices.tier(cut[rows])
+        boxes[rows, HIGH, i], uppers[source == i, LOW, i] = prices.payments[[tier, tier + 1]]
+    rows = np.concatenate([np.flatnonzero(alive), split])
+    boxes = np.concatenate([boxes[alive], uppers])
+
+    for group in groups:  # these are paid in falling order
+        boxes[:, HIGH, group] = np.minimum.accumulate(boxes[:, HIGH, group], axis=1)
+        boxes[:, LOW, group[::-1]] = np.maximum.accumulate(boxes[:, LOW, group[::-1]], axis=1)
+        boxes[:, TRY, group[::-1]] = np.sort(boxes[:, TRY, group], axis=1)
+    if groups or curves.lists:
+        feasible = _is_feasible(curves, boxes[:, LOW], boxes[:, HIGH], budgets[rows])
+        rows, boxes = rows[feasible], boxes[feasible]
+    boxes[:, LOW], boxes[:, HIGH] = tighten(curves, boxes[:, LOW], boxes[:, HIGH], budgets[rows])
+    boxes[:, TRY] = _moved_inside(curves, boxes, budgets[rows])
+    return rows, boxes
+
+
+def _step_length(parents: Array, move: Array) -> Array:
+    """The share of the move to take: all of it, or a secant step if the last one overshot."""
     change = parents[:, _LAST_MOVE] - move
     along = np.vecdot(parents[:, TRY] - parents[:, _LAST_TRY], change)
     norm = np.vecdot(change, change)
-    damped = (along > 0) & (along < norm) & parents[:, _LAST_MOVE].any(axis=1)
-    length = np.maximum(np.divide(along, norm, out=np.ones_like(norm), where=damped), 0.02)
-    target = parents[:, TRY] + length[:, None] * move
-    boxes = np.stack([found.low, found.high, target, parents[:, TRY], move], axis=1)
+    overshot = (along > 0) & (along < norm) & parents[:, _LAST_MOVE].any(axis=1)
+    return np.maximum(np.divide(along, norm, out=np.ones_like(norm), where=overshot), 0.02)
 
-    # Split the source whose gain is least real or furthest from where the minorant is exact,
-    # unless the bound has just cut its interval down by itself.
-    shift = np.abs(found.gains - tried)
-    doubt = found.peaks - found.gains + 0.3 * shift * (shift / (found.gains + tried + 1e-300))
-    widths = found.high - found.low
-    at = np.arange(len(boxes)), np.where(widths > 0, doubt, -np.inf).argmax(axis=1)
-    before = parents[:, HIGH][at] - parents[:, LOW][at]
-    split = np.flatnonzero(alive & (widths[at] > 0.6 * before))
-    source, edge = at[1][split], widths[at] / 4
-    cut = np.clip(found.incentives[at], found.low[at] + edge, found.high[at] - edge)[split]
-    uppers = boxes[split]
-    uppers[np.arange(len(split)), LOW, source] = boxes[split, HIGH, source] = cut
-    for i, prices in curves.lists.items():  # a list is cut between two tiers
-        if (own := np.flatnonzero(source == i)).size:
-            tier = prices.tier(cut[own])
-            boxes[split[own], HIGH, i], uppers[own, LOW, i] = prices.payments[[tier, tier + 1]]
-    rows = np.concatenate([np.flatnonzero(alive), split])
-    boxes, budgets = np.concatenate([boxes[alive], uppers]), budgets[rows]
 
-    if twins or curves.lists:
-        for group in twins:
-            boxes[:, HIGH, group] = np.minimum.accumulate(boxes[:, HIGH, group], axis=1)
-            boxes[:, LOW, group[::-1]] = np.maximum.accumulate(boxes[:, LOW, group[::-1]], axis=1)
-            boxes[:, TRY, group[::-1]] = np.sort(boxes[:, TRY, group], axis=1)
-        low, high = boxes[:, LOW], boxes[:, HIGH]
-        unspent = (budgets - high.sum(axis=1)) * (not curves.lists)
-        excess = np.max([(low - high).max(axis=1), low.sum(axis=1) - budgets, unspent], axis=0)
-        rows, boxes, budgets = (x[excess <= SLACK * budgets] for x in (rows, boxes, budgets))
-    low, high = tighten(curves, boxes[:, LOW], boxes[:, HIGH], budgets)
-    inside = np.clip(boxes[:, TRY], low, high)
-    over = (inside.sum(axis=1) - budgets)[:, None]
-    room = np.where(over > 0, inside - low, high - inside)
-    inside -= over * (room / (room.sum(axis=1, keepdims=True) + 1e-300))
-    inside = np.clip(inside, low, high) if curves.lists else spend(inside, budgets)
-    boxes[:, LOW], boxes[:, HIGH], boxes[:, TRY] = low, high, inside
-    return rows, boxes
+def _is_feasible(curves: Curves, low: Array, high: Array, budgets: Array) -> NDArray[np.bool_]:
+    """Whether each box holds payments that fit its budget. Only lists may leave money over."""
+    excess = np.maximum((low - high).max(axis=1), low.sum(axis=1) - budgets)
+    if not curves.lists:
+        excess = np.maximum(excess, budgets - high.sum(axis=1))
+    return excess <= SLACK * budgets
+
+
+def _moved_inside(curves: Curves, boxes: Array, budgets: Array) -> Array:
+    """Each box's try, moved into the box and onto the budget."""
+    low, high = boxes[:, LOW], boxes[:, HIGH]
+    paid = np.clip(boxes[:, TRY], low, high)
+    over = (paid.sum(axis=1) - budgets)[:, None]
+    room = np.where(over > 0, paid - low, high - paid)
+    paid -= over * (room / (room.sum(axis=1, keepdims=True) + 1e-300))
+    return np.clip(paid, low, high) if curves.lists else spend(paid, budgets)

@@ -4,7 +4,7 @@ import heapq
 import itertools
 import time
 import warnings
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,9 @@ from .._checks import Array
 from .._progress import step
 from ..curves import SLACK, Curves
 from ..fusion.base import Fused, Fusion, Minorant
+from ..paper.acs import Trace, uniform
 from .acs import closed_form_steps
-from .boxes import HIGH, LOW, TRY, children, mixed_variances, payable, twins_of
+from .boxes import HIGH, LOW, TRY, children, identical_sources, mixed_variances, payable
 from .relaxation import relax
 from .shared import SharedBound, shares_bounds
 
@@ -22,21 +23,32 @@ from .shared import SharedBound, shares_bounds
 MAX_OPEN_NUMBERS = 30_000_000
 #: A bound is withheld if rounding may account for more than this share of it.
 MAX_ROUNDING = 0.01
-
 #: A staircase closes the gap slowly. So the search asks no less a gap, and tries no more boxes.
-LOOSE_GAP, LOOSE_BOXES = 1e-4, 2000
+STAIRCASE_GAP, STAIRCASE_BOXES = 1e-4, 2000
 
-_CELLS = 40  # tangents per source and box
+_TANGENTS = 40  # for each source and box
 _ROUNDING = 1e-12  # the share that covers the search's own arithmetic
 
 
-class Best(NamedTuple):
-    """The best plan so far for each budget. A budget with no plan yet has an infinite regret."""
+class Incumbents(NamedTuple):
+    """The best plan so far for each budget."""
 
     incentives: Array
     weights: Array
     regrets: Array
     gradients: Array
+
+    @classmethod
+    def of(cls, traces: list[Trace]) -> Self:
+        """The plans at which ACS ended."""
+        ends = [(x.path[-1], x.weights, x.history[-1], x.gradient) for x in traces]
+        return cls(*map(np.array, zip(*ends, strict=True)))
+
+    @classmethod
+    def none_yet(cls, fusion: Fusion, budgets: Array) -> Self:
+        """Infinite regrets, which any plan beats, and equal payments to try first."""
+        paid, weights = uniform(budgets, fusion.equal_weights())
+        return cls(paid, weights, np.full(len(budgets), np.inf), np.zeros_like(paid))
 
     def offer(self, owners: NDArray[np.intp], paid: Array, fused: Fused) -> Fused:
         """Keep each plan that beats the best for its owner, which is a budget's position."""
@@ -48,26 +60,28 @@ class Best(NamedTuple):
 
 
 def branch_and_bound(
-    fusion: Fusion, curves: Curves, budgets: Array, best: Best, gap: float, deadline: float
+    fusion: Fusion, curves: Curves, budgets: Array, best: Incumbents, gap: float, deadline: float
 ) -> Array:
     """Improve the best plans in place, and return lower bounds; NaN where rounding would decide."""
-    (n, d), regrets = fusion.floors.shape, best.regrets
-    discarded = regrets.copy()  # the least bound of all that was cut away
-    least = curves.variances(budgets[:, None] * (1 + SLACK * curves.listed))
-    wanted, gap = gap, max(gap, LOOSE_GAP * curves.loose)
-    rounding = np.minimum(fusion.rounding_share(least, regrets), MAX_ROUNDING) + _ROUNDING
-    margins = 1 - np.maximum(0.98 * gap - rounding, np.maximum(rounding, 1e-10))
+    n, d = fusion.floors.shape
+    regrets = best.regrets  # these fall as the search goes on
+    pruned = regrets.copy()  # the least bound of all that was cut away
+    least_noise = curves.variances(budgets[:, None] * np.where(curves.listed, 1 + SLACK, 1))
+    rounding = np.minimum(fusion.rounding_share(least_noise, regrets), MAX_ROUNDING) + _ROUNDING
+    target = max(gap, STAIRCASE_GAP) if curves.any_general else gap
+    # A box is pruned when its bound reaches this share of the best regret.
+    margins = 1 - np.maximum(0.98 * target - rounding, np.maximum(rounding, 1e-10))
     sharing = shares_bounds(fusion) and not curves.lists
     shared = SharedBound(fusion, rounding.max()) if sharing else None
-    # With shared bounds a box takes no solve, and its tangents are then most of its cost.
-    effort, cells = (0, _CELLS // 2) if shared else (fusion.effort, _CELLS)
-    cells *= 4 if curves.loose else curves.convex.any()  # stairs need more, and lists their tiers
-    cells = max([1, cells, *(len(prices.tiers) for prices in curves.lists.values())])
-    capacity = int(np.clip(1e8 / (effort + 30 * n * d * cells), 1, 64))
-    ticket = itertools.count()  # breaks ties, so the order never depends on anything else
+    cells = _cells(curves, sharing)
+    effort = 30 * n * d * cells + (0 if sharing else fusion.effort)  # for each box
+    batch = int(np.clip(1e8 / effort, 1, 64))
+
     roots = np.zeros((len(budgets), 5, n))
     roots[:, HIGH] = curves.at_tiers(budgets[:, None].repeat(n, axis=1), budgets)
     roots[:, TRY] = best.incentives
+    ticket = itertools.count()  # breaks ties, so the order never depends on anything else
+    # An item is (bound / best regret, ticket, owner, bound, box).
     queue = [(0.0, next(ticket), b, 0.0, box) for b, box in enumerate(roots) if regrets[b] > 0]
 
     def probe(
@@ -76,68 +90,84 @@ def branch_and_bound(
         """A minorant for each try, and whether it comes from a solve right there."""
         if curves.lists:  # a try between two tiers gives a better bound, but it is no plan
             on_tier = (curves.at_tiers(paid) == paid) & (curves.variances(paid) == variances)
-            real, fused = on_tier.all(axis=1), fusion.solve(variances)
-            best.offer(owner[real], paid[real], Fused(*(x[real] for x in fused)))
-            return fusion.minorant(fused, variances), real
+            is_plan, fused = on_tier.all(axis=1), fusion.solve(variances)
+            best.offer(owner[is_plan], paid[is_plan], Fused(*(x[is_plan] for x in fused)))
+            return fusion.minorant(fused, variances), is_plan
         if shared is None:
             fused = best.offer(owner, paid, fusion.solve(variances))
             return fusion.minorant(fused, variances), np.ones(len(owner), bool)
         return shared.minorants(
             variances,
-            lambda: regrets[owner] * (1 + margins[owner]) / 2,
-            lambda rows: best.offer(owner[rows], paid[rows], fusion.solve(variances[rows])),
-            deadline,
+            needed=lambda: regrets[owner] * (1 + margins[owner]) / 2,
+            solve=lambda rows: best.offer(owner[rows], paid[rows], fusion.solve(variances[rows])),
+            deadline=deadline,
         )
 
-    twins, seen = twins_of(fusion, curves), 0
+    groups, seen = identical_sources(fusion, curves), 0
     while queue:
         step(f"searching for payments, {seen:,} boxes, gap {1 - queue[0][0]:.1e}")
         started = time.monotonic()
-        nodes = [heapq.heappop(queue) for _ in range(min(capacity, len(queue)))]
-        _, _, owner, known, boxes = map(np.array, zip(*nodes, strict=True))
-        variances, seen = mixed_variances(curves, fusion.floors, boxes), seen + len(nodes)
+        nodes = [heapq.heappop(queue) for _ in range(min(batch, len(queue)))]
+        seen += len(nodes)
+        _, _, owner, bounds, boxes = map(np.array, zip(*nodes, strict=True))
+        variances = mixed_variances(curves, fusion.floors, boxes)
         minorant, solved = probe(owner, boxes[:, TRY], variances)
-        tried = (minorant.masses / (variances[:, :, None] + fusion.floors)).sum(axis=2)
+        tried_gains = (minorant.masses / (variances[:, :, None] + fusion.floors)).sum(axis=2)
         # Rounding can keep the minorant under the regret even where it should touch it. No
         # amount of branching would close that gap.
-        provable = np.where(
-            solved, 1 / np.maximum(minorant.shared + tried.sum(axis=1), 1e-300), np.inf
-        )
-        cutoffs = np.maximum(np.minimum(regrets[owner], provable) * margins[owner], 1e-300)
+        at_try = 1 / np.maximum(minorant.shared + tried_gains.sum(axis=1), 1e-300)
+        provable = np.minimum(regrets[owner], np.where(solved, at_try, np.inf))
+        cutoffs = np.maximum(provable * margins[owner], 1e-300)
         low, high, spent = boxes[:, LOW], boxes[:, HIGH], budgets[owner]
         found = relax(curves, fusion.floors, minorant, low, high, spent, cutoffs, cells)
-        known = np.maximum(known, found.bound)
-        np.minimum.at(discarded, owner, np.maximum(known, cutoffs))
+        bounds = np.maximum(bounds, found.bound)
+        np.minimum.at(pruned, owner, np.maximum(bounds, cutoffs))
 
-        if (alive := (known < cutoffs) & (regrets[owner] > 0)).any():
+        alive = (bounds < cutoffs) & (regrets[owner] > 0)
+        if alive.any():
             if not curves.convex.all():
                 paid = payable(curves, found.whole[alive], spent[alive])
                 best.offer(owner[alive], paid, fusion.solve(curves.variances(paid)))
-            rows, parts = children(curves, boxes, found, tried, alive, spent, twins)
-            for b, bound, box in zip(owner[rows].tolist(), known[rows], parts, strict=True):
+            rows, parts = children(curves, boxes, found, tried_gains, alive, spent, groups)
+            for b, bound, box in zip(owner[rows].tolist(), bounds[rows], parts, strict=True):
                 heapq.heappush(queue, (bound / regrets[b], next(ticket), b, bound, box))
 
         now = time.monotonic()
         if now + 2 * (now - started) > deadline and np.isfinite(regrets).all():
             break
-        if curves.loose and seen > LOOSE_BOXES * len(budgets):
+        if curves.any_general and seen > STAIRCASE_BOXES * len(budgets):
             break
         if len(queue) * (5 * n + 50) > MAX_OPEN_NUMBERS:
             message = "the search reached its memory limit; plan.gap is the gap it proved"
             warnings.warn(message, RuntimeWarning, stacklevel=3)
             break
 
-    if not curves.lists and (not queue or curves.loose):
-        _polish(fusion, curves, budgets, best, wanted, int(gap < 0.01) if shared else 2)
+    if not curves.lists and (not queue or curves.any_general):
+        if not sharing:
+            _polish(fusion, curves, budgets, best, gap, rounds=2)
+        elif target < 0.01:  # solves are costly here, and a rough search is not worth one more
+            _polish(fusion, curves, budgets, best, gap, rounds=1)
     for _, _, b, bound, _ in queue:
-        discarded[b] = min(discarded[b], bound)
-    rounding = fusion.rounding_share(least, regrets) + _ROUNDING
-    sound = (rounding <= MAX_ROUNDING) & ((regrets > 1e-280) | (regrets == 0))  # clear of underflow
-    return np.minimum(discarded, regrets) * np.where(sound, 1 - rounding, np.nan)
+        pruned[b] = min(pruned[b], bound)
+    rounding = fusion.rounding_share(least_noise, regrets) + _ROUNDING
+    clear_of_underflow = (regrets > 1e-280) | (regrets == 0)
+    certified = (rounding <= MAX_ROUNDING) & clear_of_underflow
+    return np.where(certified, np.minimum(pruned, regrets) * (1 - rounding), np.nan)
+
+
+def _cells(curves: Curves, sharing: bool) -> int:
+    """Into how many pieces the relaxation cuts each source's interval."""
+    # With shared bounds a box takes no solve, and its tangents are then most of its cost.
+    cells = _TANGENTS // 2 if sharing else _TANGENTS
+    if curves.any_general:  # a stair follows a curve less closely than a tangent does
+        cells *= 4
+    elif curves.listed.all():  # a list needs only its tiers
+        cells = 1
+    return max([cells, *(len(prices.tiers) for prices in curves.lists.values())])
 
 
 def _polish(
-    fusion: Fusion, curves: Curves, budgets: Array, best: Best, gap: float, rounds: int
+    fusion: Fusion, curves: Curves, budgets: Array, best: Incumbents, gap: float, rounds: int
 ) -> None:
     """Rounds of ACS bring the plans closer to the optimum than the gap demands."""
     pay, weigh = closed_form_steps(fusion, curves)
@@ -147,5 +177,5 @@ def _polish(
             return
         before = best.regrets[moving]
         paid = pay(best.gradients[moving], best.incentives[moving], budgets[moving])
-        best.offer(moving, paid, weigh(curves.variances(paid)))
+        best.offer(moving, paid, weigh(paid))
         moving = moving[best.regrets[moving] < before * (1 - gap / 10)]

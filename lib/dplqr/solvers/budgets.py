@@ -14,6 +14,7 @@ from ..curves import Curves
 from ..fusion.base import Fusion
 from ..plan import Plan
 from ..source import Source
+from .acs import has_prior
 from .allocation import MAX_BUDGET, allocate, checked_sources, sweep
 
 _LATE = "the search for the {} budget ran out of time; raise time_limit to finish it"
@@ -35,39 +36,35 @@ def least_budget(
     """
     regret = check.number("regret", regret, least=0)
     tolerance = check.number("tolerance", tolerance, least=1e-9, most=1)
-    clock = _Clock(time_limit)
+    limit = _TimeLimit(time_limit)
 
     def unsettled(plan: Plan) -> bool:
         """Whether a search that missed the regret was cut short before it could rule it out."""
-        bound = plan.lower_bound
-        return (
-            time_limit is not None
-            and bound is not None
-            and bound <= regret
-            and bound < 0.9999 * plan.expected_regret
-        )
+        if time_limit is None or plan.lower_bound is None:
+            return False
+        return plan.lower_bound <= regret and plan.lower_bound < 0.9999 * plan.expected_regret
 
     with task(check.truth("progress", progress)):
-        free, plan = sweep(fusion, sources, budget_range(fusion, sources), time_limit=clock.half())
+        free, plan = sweep(fusion, sources, budget_range(fusion, sources), time_limit=limit.half())
         if free.expected_regret <= regret:
             return free
+        if plan.expected_regret > regret and unsettled(plan):
+            wanted = f"a regret of {regret:g}"
+            raise ValueError(f"no plan with {wanted} was found in time; raise time_limit")
         if plan.expected_regret > regret:
-            raise ValueError(
-                f"no plan with a regret of {regret:g} was found in time; raise time_limit"
-                if unsettled(plan)
-                else f"regret {regret:g} is out of reach: no budget gives less than "
-                f"{plan.expected_regret:.6g}"
-            )
-        short, sure = free.budget, True
-        while (wide := plan.budget - short > tolerance * plan.budget) and not clock.late():
-            middle = allocate(fusion, sources, (short + plan.budget) / 2, time_limit=clock.half())
+            reason = f"no budget gives less than {plan.expected_regret:.6g}"
+            raise ValueError(f"regret {regret:g} is out of reach: {reason}")
+        too_low, proved = free.budget, True
+        while plan.budget - too_low > tolerance * plan.budget and not limit.passed():
+            middle = allocate(fusion, sources, (too_low + plan.budget) / 2, time_limit=limit.half())
             if middle.expected_regret <= regret:
                 plan = middle
             else:
-                short, sure = middle.budget, sure and not unsettled(middle)
-    if wide or not sure:
+                too_low = middle.budget
+                proved = proved and not unsettled(middle)
+    if plan.budget - too_low > tolerance * plan.budget or not proved:
         warnings.warn(_LATE.format("least"), stacklevel=2)
-    return _as_spent(plan)
+    return replace(plan, budget=plan.spent)
 
 
 def best_budget(
@@ -89,12 +86,12 @@ def best_budget(
     """
     price = check.number("price", price, above=0)
     tolerance = check.number("tolerance", tolerance, least=1e-6, most=1)
-    clock, gap = _Clock(time_limit), min(1e-6, tolerance / 10)
+    limit, gap = _TimeLimit(time_limit), min(1e-6, tolerance / 10)
     plans: list[Plan] = []
     budgets = budget_range(fusion, sources)
     with task(check.truth("progress", progress)):
-        while budgets.size and not (plans and clock.late()):
-            plans += sweep(fusion, sources, budgets, "global", gap, clock.half())
+        while budgets.size and not (plans and limit.passed()):
+            plans += sweep(fusion, sources, budgets, "global", gap, limit.half())
             plans.sort(key=lambda plan: plan.budget)
             paid, spent, regrets, gaps = np.array(
                 [(x.budget, x.spent, x.expected_regret, x.gap or 0) for x in plans]
@@ -106,17 +103,18 @@ def best_budget(
     cut_short = time_limit is not None and (promising & (gaps[1:] > tolerance)).any()
     if budgets.size or cut_short:
         warnings.warn(_LATE.format("best"), stacklevel=2)
-    return _as_spent(plans[totals.argmin()])
+    best = plans[totals.argmin()]
+    return replace(best, budget=best.spent)
 
 
-class _Clock:
+class _TimeLimit:
     """A time limit for many searches, each of which gets half of what is left."""
 
     def __init__(self, limit: float | None) -> None:
         allowed = np.inf if limit is None else check.number("time_limit", limit, least=0)
         self._deadline = time.monotonic() + allowed
 
-    def late(self) -> bool:
+    def passed(self) -> bool:
         return time.monotonic() >= self._deadline
 
     def half(self) -> float | None:
@@ -135,11 +133,7 @@ def budget_range(fusion: Fusion, sources: Sequence[Source]) -> Array:
 
 
 def entry_price(fusion: Fusion, sources: Sequence[Source]) -> float:
-    """The first of those two, which needs no curve to be tried at a large payment."""
-    if fusion.equal_weights().ndim == 2 and not any(source.epsilon(0) for source in sources):
+    """The least budget that has a plan. No curve is tried at a large payment to find it."""
+    if not has_prior(fusion) and not any(source.epsilon(0) for source in sources):
         return min(source.terms.cheapest for source in sources)
     return 0.0
-
-
-def _as_spent(plan: Plan) -> Plan:
-    return replace(plan, budget=plan.spent)

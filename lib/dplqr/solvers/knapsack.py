@@ -17,19 +17,22 @@ def undominated(
     time. A choice is dropped once it passes the budget, or its ``losses`` add up to over ``slack``.
     """
     usable = losses <= slack
-    usable[:, 1:] &= (np.diff(prices) > 0) | (np.diff(gains) > 0)
-    settled, first = usable.sum(axis=1) == 1, (np.arange(len(prices)), usable.argmax(axis=1))
+    usable[:, 1:] &= (np.diff(prices) > 0) | (np.diff(gains) > 0)  # a repeated tier is padding
+    settled = usable.sum(axis=1) == 1
     tiers = np.array([prices, gains, losses])
-    chosen, sums = prices[first][None], tiers[:, *first][:, settled].sum(axis=1, keepdims=True)
+    first = tiers[:, np.arange(len(prices)), usable.argmax(axis=1)]
+    chosen = first[:1]  # a row of payments for each choice
+    sums = first[:, settled].sum(axis=1, keepdims=True)  # and a column of its price, gain and loss
     for i in np.flatnonzero(~settled):
-        own = tiers[:, i, usable[i]]
-        sums = (sums[:, :, None] + own[:, None]).reshape(3, -1)
-        kept = np.flatnonzero((sums[0] <= budget) & (sums[2] <= slack))
-        kept = kept[np.lexsort((-sums[1, kept], sums[0, kept]))]
-        kept = kept[np.diff(np.maximum.accumulate(sums[1, kept]), prepend=-1) > 0]
+        options = tiers[:, i, usable[i]]
+        sums = (sums[:, :, None] + options[:, None]).reshape(3, -1)
+        price, gain, loss = sums
+        kept = np.flatnonzero((price <= budget) & (loss <= slack))
+        kept = kept[np.lexsort((-gain[kept], price[kept]))]
+        kept = kept[np.diff(np.maximum.accumulate(gain[kept]), prepend=-1) > 0]  # beats all cheaper
         if len(kept) > MAX_CHOICES:
             return None
-        earlier, tier = np.divmod(kept, own.shape[1])
+        earlier, tier = np.divmod(kept, options.shape[1])
         chosen, sums = chosen[earlier], sums[:, kept]
-        chosen[:, i] = own[0, tier]
+        chosen[:, i] = options[0, tier]
     return chosen, sums[1]

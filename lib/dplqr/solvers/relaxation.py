@@ -69,29 +69,29 @@ def relax(
     edges = viable[:, :, 1:] | viable[:, :, :-1]
     low = np.where(edges, corners[:, :, :-1], np.inf).min(axis=2)
     high = np.where(edges, corners[:, :, 1:], -np.inf).max(axis=2)
-    real = _gains(minorant.masses, floors, curves.variances(incentives)[:, :, None])[:, :, 0]
-    if curves.loose:
-        # A stair's corner lies just short of any jump in the curve. So those that it flatters most
-        # are paid one stair more, at the others' cost.
-        unreal = (peaks - real) * ~(curves.convex | curves.listed)
-        steps = (unreal > unreal.max(axis=1, keepdims=True) / 2) * np.ptp(corners, axis=2) / cells
-        rest = incentives * (steps == 0) * ~curves.listed
-        incentives += (
-            steps - rest * (steps.sum(axis=1) / (rest.sum(axis=1) + 1e-300)).clip(0, 1)[:, None]
-        )
+    true_gains = _gains(minorant.masses, floors, curves.variances(incentives)[:, :, None])[:, :, 0]
+    if curves.any_general:
+        # A stair's corner lies just short of any jump in the curve. So the sources whose gain it
+        # overstates most are paid one stair more, at the others' cost.
+        overstated = np.where(curves.convex | curves.listed, 0, peaks - true_gains)
+        most = overstated > overstated.max(axis=1, keepdims=True) / 2
+        raises = np.where(most, np.ptp(corners, axis=2) / cells, 0)
+        others = np.where((raises > 0) | curves.listed, 0, incentives)
+        share = np.clip(raises.sum(axis=1) / (others.sum(axis=1) + 1e-300), 0, 1)
+        incentives += raises - share[:, None] * others
     whole = incentives.copy()
     if curves.lists:  # nothing lies between two tiers
         low = np.where(curves.listed, np.where(viable, corners, np.inf).min(axis=2), low)
         high = np.where(curves.listed, np.where(viable, corners, -np.inf).max(axis=2), high)
         for k in np.flatnonzero(slack):
-            each = corners[k], gains[k], losses[k], allowed[k], slack[k], price[k]
-            if (found := _whole_tiers(curves.listed, *each)) is not None:
+            box = corners[k], gains[k], losses[k], allowed[k], slack[k], price[k]
+            found = _whole_tiers(curves.listed, *box)
+            if found is not None:
+                gain, whole[k, curves.listed] = found
                 dropped = (1 - 1e-15) / cutoffs[k]  # what the choices left out can reach
-                total[k] = min(total[k], max(minorant.shared[k] + found[0], dropped))
-                whole[k, curves.listed] = found[1]
-    return Relaxation(
-        1 / total, incentives, *tighten(curves, low, high, budgets), peaks, real, whole
-    )
+                total[k] = min(total[k], max(minorant.shared[k] + gain, dropped))
+    low, high = tighten(curves, low, high, budgets)
+    return Relaxation(1 / total, incentives, low, high, peaks, true_gains, whole)
 
 
 def _whole_tiers(
@@ -109,7 +109,8 @@ def _whole_tiers(
     part only moves it to the next vendor.
     """
     room = budget - corners[~listed, 0].sum()
-    if not (found := undominated(corners[listed], gains[listed], losses[listed], room, slack)):
+    found = undominated(corners[listed], gains[listed], losses[listed], room, slack)
+    if found is None:
         return None
     payments, sums = found
     # What the other sources can gain with the rest of the budget is bounded at any price.
@@ -146,9 +147,9 @@ def polygon(curves: Curves, low: Array, high: Array, cells: int) -> tuple[Array,
     # the later tangent is the lower one, so a corner on it lies under both. That is for Laplace
     # noise. Of the other curves only convexity is used, so their corners stay at the start.
     widths = np.maximum(touch[1:] - touch[:-1], 0)
-    ahead = curves.laplace * widths / (2 + 2 * beta * widths)
+    ahead = np.where(curves.laplace, widths / (2 + 2 * beta * widths), 0)
     heights = curves.variances(touch)
-    if curves.loose and not ((heights[1:] >= 0) & (heights[1:] <= heights[:-1] * (1 + 1e-6))).all():
+    if curves.any_general and not np.all(heights[1:] <= heights[:-1] * (1 + 1e-6)):
         raise ValueError("a mechanism's variance must be a number that never rises with ε")
     inner = heights[1:] + curves.declines(touch[1:], estimated=False) * (widths - ahead)
     inner = np.minimum(inner, curves.greatest)
@@ -159,8 +160,9 @@ def polygon(curves: Curves, low: Array, high: Array, cells: int) -> tuple[Array,
 
 
 def _gains(masses: Array, floors: Array, variances: Array) -> Array:
-    spread = variances[:, :, None, :] + floors[:, :, None]
-    return (masses[:, :, None, :] @ np.reciprocal(spread, out=spread))[:, :, 0]
+    """Each source's ``sum(masses / (variance + floors))``, at (batch, n, corners) variances."""
+    totals = variances[:, :, None, :] + floors[:, :, None]
+    return (masses[:, :, None, :] @ np.reciprocal(totals, out=totals))[:, :, 0]
 
 
 def _price(corners: Array, gains: Array, budgets: Array) -> tuple[Array, Array]:

@@ -34,7 +34,7 @@ class SharedBound:
         n, d = fusion.floors.shape
         self._fusion, self._added = fusion, 0
         room = int(np.clip(MAX_NUMBERS / (n * d * (d + MAX_SOLVES)), 2, MAX_SOLVES))
-        self._pulls = np.empty((room, n * d, d))
+        self._gradients = np.empty((room, n * d, d))
         self._masses, self._shared = np.zeros((room, room, n * d)), np.zeros((room, room))
         # Large shares of either sign would magnify rounding. This ridge charges them for it.
         self._ridge = 4 * room * rounding
@@ -68,13 +68,14 @@ class SharedBound:
     def add(self, fused: Fused, variances: Array) -> Minorant:
         """Remember one solve, in place of the oldest if room is short, and give its minorant."""
         floors, regret = self._fusion.floors, max(fused.regret[0], 1e-300)
-        spread = (variances[:, None] + floors).ravel()
-        new, self._added = self._added % len(self._pulls), self._added + 1
-        pulls = self._pulls[: self._added]
-        loads = self._fusion.loads(fused.weights[0]).reshape(len(spread), -1)
-        np.multiply(loads, spread[:, None] / regret, out=pulls[new])
-        masses, old = np.vecdot(pulls, pulls[new]), slice(len(pulls))
-        shared = 1 / regret - masses @ (1 / spread)
+        totals = (variances[:, None] + floors).ravel()
+        new = self._added % len(self._gradients)
+        self._added += 1
+        gradients = self._gradients[: self._added]
+        loads = self._fusion.loads(fused.weights[0]).reshape(len(totals), -1)
+        np.multiply(loads, totals[:, None] / regret, out=gradients[new])
+        masses, old = np.vecdot(gradients, gradients[new]), slice(len(gradients))
+        shared = 1 / regret - masses @ (1 / totals)
         self._masses[new, old] = self._masses[old, new] = masses
         self._shared[new, old] = self._shared[old, new] = shared
         self._shared[new, new] += self._ridge / regret
@@ -91,8 +92,9 @@ class SharedBound:
 
     def mixtures(self, variances: Array) -> tuple[Array, Array]:
         """The greatest bounds at (batch, n) variances, and the shares that give them."""
-        m, spread = min(self._added, len(self._pulls)), variances[:, :, None] + self._fusion.floors
-        gains = self._masses[:m, :m] @ (1 / spread.reshape(len(variances), -1).T)
+        m = min(self._added, len(self._gradients))
+        totals = variances[:, :, None] + self._fusion.floors
+        gains = self._masses[:m, :m] @ (1 / totals.reshape(len(variances), -1).T)
         shares = np.linalg.solve(self._shared[:m, :m] + gains.transpose(2, 0, 1), np.ones(m))
         bounds = shares.sum(axis=1)
         return bounds, shares / bounds[:, None]
