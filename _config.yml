@@ -23,12 +23,14 @@ sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
+    - sphinx.ext.viewcode
     - sphinx_exercise
     - sphinx_proof
     - sphinx-mathjax-offline
   local_extensions:
     explorer.directive: book
     paper_equations: book/_ext
+    source_links: book/_ext
     theme_fixes: book/_ext
   config:
     autodoc_member_order: bysource

@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from zipfile import ZipFile
 
 import nbformat
 import pytest
@@ -14,6 +15,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from problems import ROOT
 from tools.lab import notebooks as converter
 from tools.lab.appendices import WORKS
+from tools.lab.bundle import NAME, write_bundle
 from tools.lab.files import digest, reader_files, write
 from tools.lab.optional import MAGIC
 from tools.lab.pages import Page, pieces, read_pages
@@ -110,6 +112,15 @@ def test_a_readers_changes_are_never_overwritten(tmp_path):
     assert [(tmp_path / name).read_bytes() for name in "abc"] == [b"mine", b"2", b"there before"]
     (tmp_path / "a").unlink()
     assert write({"a": b"2"}, tmp_path) == [] and (tmp_path / "a").read_bytes() == b"2"
+
+
+def test_the_archives_library_can_be_imported(tmp_path):
+    write_bundle(tmp_path)
+    with ZipFile(tmp_path / f"{NAME}.zip") as archive:
+        archive.extractall(tmp_path)
+    library = tmp_path / NAME / "library/lib"
+    command = [sys.executable, "-c", "import dplqr; dplqr.LQR; print(dplqr.__file__)"]
+    assert subprocess.check_output(command, cwd=library, text=True).startswith(str(library))
 
 
 def notebook_with(source, **how):

@@ -12,6 +12,7 @@ from dplqr.paper.lqr import LQR
 from dplqr.paper.regret import ExpectedRegret
 from problems import ROOT
 from test_layout import LIBRARY, imports
+from tools.lab.files import reader_files
 
 CURVES = [Logistic(4, 1.5, 0.3), Logistic(8, 2.5, 0.6), Logistic(12, 3.5, 0.9)]
 PSI = LQR(A=1, B=1, C=-1, Q=1, R=1, horizon=10).regret_matrix
@@ -61,3 +62,12 @@ def test_it_imports_only_the_librarys_plumbing():
     used = set().union(*(graph[name] for name in graph if name.startswith("dplqr.paper")))
     parts = {name.split(".")[1] for name in used}
     assert parts <= {"paper", "_checks", "_factors", "_labels", "_progress", "errors"}
+
+
+def test_each_chapter_links_to_the_code_that_the_reader_gets():
+    files = reader_files()
+    chapters = "lqr", "laplace", "incentives", "expected_regret", "acs"
+    modules = "lqr", "laplace", "logistic", "regret", "acs"
+    for chapter, module in zip(chapters, modules, strict=True):
+        assert f"](paper/{module}.py)".encode() in files[f"{chapter}.ipynb"]
+        assert files[f"paper/{module}.py"] == (LIBRARY / f"paper/{module}.py").read_bytes()

@@ -9,7 +9,7 @@ from .pages import ROOT
 NAME = "dplqr-notebooks"
 #: What pip needs to install the library. Of data/, that is the kinds of file that it reads.
 LIBRARY = ("pyproject.toml", "constraints.txt", "README.md", "LICENSE", "lib/**/*.py")
-LIBRARY += ("lib/dplqr/py.typed", "data/*.csv", "data/*.json", "data/*.np[yz]")
+LIBRARY += ("lib/**/*.pyi", "lib/dplqr/py.typed", "data/*.csv", "data/*.json", "data/*.np[yz]")
 INSTRUCTIONS = """\
 Private forecasts for control: the chapters as notebooks
 

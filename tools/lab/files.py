@@ -8,7 +8,7 @@ import nbformat
 
 from .notebooks import notebooks
 from .optional import saved_outputs
-from .pages import BOOK
+from .pages import BOOK, PAPER, source_files
 
 #: What the chapters import, read and show.
 COMPANIONS = ("*.py", "*.csv", "explorer/*.*", "figures/*.svg")
@@ -18,6 +18,7 @@ def reader_files() -> dict[str, bytes]:
     """Every notebook, and all that must lie beside them, by name."""
     paths = [path for pattern in COMPANIONS for path in sorted(BOOK.glob(pattern))]
     files = {path.relative_to(BOOK).as_posix(): path.read_bytes() for path in paths}
+    files |= {name: (PAPER.parent / name).read_bytes() for name in source_files().values()}
     made = notebooks()
     files["saved_outputs.json"] = json.dumps(saved_outputs(made.values())).encode()
     return files | {f"{name}.ipynb": nbformat.writes(x).encode() for name, x in made.items()}

@@ -3,7 +3,7 @@
 import re
 
 from .appendices import WORKS, authors
-from .pages import FENCE, LABEL, Directive
+from .pages import FENCE, LABEL, Directive, source_files
 from .targets import EQUATION, NUMBERED, Target, paper_equations
 
 ROLE = re.compile(r"\{([a-z:]+)\}`([^`]+)`")
@@ -20,6 +20,8 @@ def role(name: str, content: str, targets: dict[str, Target]) -> str:
         short = path.rpartition(".")[2] if label.startswith("~") else path
         listed = targets.get(path) or targets[path.rpartition(".")[0]]  # a member's class
         return listed.link(text or f"`{short}`")
+    if name == "source":
+        return f"[`{label}`]({source_files()[label]})"
     if name in ("cite:t", "cite:p"):
         form = "{} ({})" if name == "cite:t" else "{}, {}"
         works = {key: WORKS.entries[key] for key in re.split(r",\s*", content)}

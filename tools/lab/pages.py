@@ -13,6 +13,7 @@ from nbformat.v4 import new_markdown_cell
 
 ROOT = Path(__file__).parents[2]
 BOOK = ROOT / "book"
+PAPER = ROOT / "lib/dplqr/paper"
 FENCE = re.compile(r"(^```.*?^```$)", re.MULTILINE | re.DOTALL)
 DIRECTIVE = re.compile(r"```\{([\w:-]+)\} *(.*)\n((?::[\w-]+:.*\n)*)((?s:.*))```")
 LABEL = re.compile(r"^\(([\w-]+)\)=$\n?", re.MULTILINE)
@@ -36,6 +37,12 @@ class Page:
     @property
     def title(self) -> str:
         return re.findall(r"^# (.+)", self.cells[0].source, re.MULTILINE)[0]
+
+
+def source_files() -> dict[str, str]:
+    """The name that the copy of each of the paper's modules has beside the notebooks."""
+    stems = sorted(path.stem for path in PAPER.glob("[a-z]*.py"))
+    return {f"dplqr.paper.{stem}": f"paper/{stem}.py" for stem in stems}
 
 
 def directive(cell: NotebookNode) -> Directive | None:
