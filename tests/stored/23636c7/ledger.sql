@@ -1,0 +1,17 @@
+PRAGMA application_id = 1685089393;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE cells (source TEXT, kind TEXT, time INTEGER, name TEXT, value REAL,
+    PRIMARY KEY (source, kind, time, name)) WITHOUT ROWID
+;
+INSERT INTO "cells" VALUES('north','exposure',1705507200000000,'',7.85611032030326761343e+00);
+INSERT INTO "cells" VALUES('north','exposure',1705510800000000,'',1.57122206406065352264e+01);
+INSERT INTO "cells" VALUES('north','exposure',1705514400000000,'',1.57122206406065352264e+01);
+INSERT INTO "cells" VALUES('north','exposure',1705518000000000,'',7.85611032030326761343e+00);
+CREATE TABLE releases (number INTEGER PRIMARY KEY, source TEXT, request TEXT, start INTEGER,
+    last INTEGER, kind TEXT, payment REAL, epsilon REAL, total REAL, release TEXT, forecast TEXT);
+INSERT INTO "releases" VALUES(1,'north','1660c17e2065c46d80aa9c147b9ee670',1705507200000000,1705514400000000,'["16:00:00", 3, ["zone 0", "zone 1"]]',3.0,7.85611032030326761343e+00,7.85611032030326761343e+00,'{"format":"dplqr-release","version":1,"source":"north","start":"2024-01-17T16:00:00","epsilon":7.856110320303268,"request":"1660c17e2065c46d80aa9c147b9ee670","values":[43],"id":"a0d853c4b8fd7ed99658fe35f3158721"}','[[1705507200000000, 1705510800000000, 1705514400000000], [43.65, 47.95, 42.7, 47.11, 44.44, 47.17]]');
+INSERT INTO "releases" VALUES(2,'north','da813b34e109fd69b99b36401002417f',1705510800000000,1705518000000000,'["17:00:00", 3, ["zone 0", "zone 1"]]',3.0,7.85611032030326761343e+00,1.57122206406065352264e+01,'{"format":"dplqr-release","version":1,"source":"north","start":"2024-01-17T17:00:00","epsilon":7.856110320303268,"request":"da813b34e109fd69b99b36401002417f","values":[44],"id":"ede5389848f5c56cd381160c68884811"}','[[1705510800000000, 1705514400000000, 1705518000000000], [42.7, 47.11, 44.44, 47.17, 44.05, 46.47]]');
+CREATE UNIQUE INDEX by_window ON releases (source, start);
+CREATE INDEX by_kind ON releases (source, kind, last);
+COMMIT;
