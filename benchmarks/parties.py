@@ -54,7 +54,7 @@ def measure() -> dict[str, Any]:
 
     origins, free, replays = np.arange(HISTORY, len(series), 24), [], []
     for _ in range(11):  # they take turns
-        own = copy.deepcopy(buyer.parts[1])
+        own = copy.deepcopy(buyer.state.free)
         free.append(timed(partial(own.advance, rows, origins))[0])
         replays.append(timed(partial(dplqr.replay, buyer, [forecast], series, 24))[0])
     return {

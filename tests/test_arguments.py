@@ -46,7 +46,7 @@ def test_a_plan_file_whose_first_stamp_is_no_time(tmp_path):
     content = json.loads(file.read_text())
     content["forecaster"]["since"] = "x"
     file.write_text(json.dumps(content))
-    with pytest.raises(ValueError, match="since must be a time"):
+    with pytest.raises(ValueError, match="forecaster.since: Invalid isoformat"):
         dplqr.Plan.load(file)
 
 

@@ -1,20 +1,17 @@
 """The buyer's rule against independent sums, its refusals, and its file."""
 
 import io
-import json
 import zipfile
 from dataclasses import replace
 from types import SimpleNamespace
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import dplqr
-from dplqr.buyer.gains import PRIOR_ROUNDS, GainEstimator
+from dplqr.buyer.gains import GainEstimator
 from dplqr.buyer.hedge import Hedge
-from dplqr.buyer.storage import buyer_bytes
 from parties import (
     COUNTS,
     LAPLACE,
@@ -28,7 +25,7 @@ from parties import (
     turn,
     vendor_of,
 )
-from problems import ROOT, brute_force
+from problems import brute_force
 
 OPENDP = pytest.mark.needs("opendp")
 
@@ -76,10 +73,10 @@ def test_gains_learnt_at_one_epsilon_are_right_at_another(monkeypatch):
 
 def test_the_payments_are_the_best_for_what_has_been_learnt():
     tables = [informed(), informed(error=3, seed=2), counted()]
-    learner = dplqr.replay(buyer_of(SYMBOL, LAPLACE, COUNTS), tables, SERIES, 6).buyer.parts[2]
+    learner = dplqr.replay(buyer_of(SYMBOL, LAPLACE, COUNTS), tables, SERIES, 6).buyer.state.learner
     learner.review()
-    fusion, sources = learner.problem(renew=False)
-    found = fusion.evaluate([s.variance(x) for s, x in zip(sources, learner.payments, strict=True)])
+    fusion, sources = learner.orders.problem(learner.gains)
+    found = fusion.evaluate([*map(dplqr.Source.variance, sources, learner.orders.payments)])
     assert found.regret <= 1.002 * brute_force(fusion, sources, 3)
 
 
@@ -110,7 +107,7 @@ def test_a_wrong_release_is_named_and_changes_nothing():
     )
     other = buyer_of(SYMBOL, budget=1)
     other.observe(SERIES[START : START + 3])
-    before = buyer_bytes(buyer.parts)
+    before = buyer.state.to_bytes()
     for wrong, message in [
         ([south, old], "stale or early: the buyer's window starts at 2024-01-26T03"),
         ([north, south, north], "repeated"),
@@ -138,7 +135,7 @@ def test_a_wrong_release_is_named_and_changes_nothing():
     ]:
         with pytest.raises(ValueError, match=message):
             buyer.observe(rows)
-    assert contents(buyer_bytes(buyer.parts)) == contents(before)
+    assert contents(buyer.state.to_bytes()) == contents(before)
 
 
 def contents(file):
@@ -234,41 +231,9 @@ def test_a_damaged_file_is_refused(tmp_path):
         path.write_bytes(wrong)
         with pytest.raises(ValueError, match="is not a usable buyer: it is damaged"):
             dplqr.Buyer.load(path)
-    with np.load(io.BytesIO(whole)) as archive:
-        arrays = dict(archive)
-    for old, new, message in [
-        (b'"version": 4', b'"version": 5', "dplqr-buyer 5"),
-        (b"Hedge", b"Popen", "lacks a part"),
-    ]:
-        index = np.frombuffer(arrays["index"].tobytes().replace(old, new), np.uint8)
-        np.savez(tmp_path / "other.npz", **arrays | {"index": index})
-        with pytest.raises(ValueError, match=message):
-            dplqr.Buyer.load(tmp_path / "other.npz")
-
-
-def test_a_stored_buyer_of_version_1_goes_on():
-    stored = json.loads((ROOT / "tests/stored/buyer_v1.json").read_text())
-    buyer = dplqr.Buyer.load(ROOT / "tests/stored/buyer_v1.npz")
-    requests = [dplqr.Request.from_json(text) for text in stored["requests"]]
-    assert [x.stamps for x in buyer.ask()] == [x.stamps for x in requests]
-    releases = [
-        replace(dplqr.Release.from_json(text), request=ours.id, epsilon=ours.epsilon)
-        for text, ours in zip(stored["releases"], buyer.ask(), strict=True)
-    ]
-    np.testing.assert_allclose(buyer.predict(releases), stored["forecast"], rtol=1e-3)
-    # Its moments are not quite semidefinite. Taken as they are, they give the stored forecast.
-    gains = buyer.parts[2].gains
-    as_stored = (gains.sums + PRIOR_ROUNDS * gains.scale * gains.hope) / (
-        gains.counts + PRIOR_ROUNDS
-    )
-    with mock.patch.object(type(gains), "moments", as_stored):
-        np.testing.assert_allclose(buyer.predict(releases), stored["forecast"], rtol=1e-6)
-    assert np.isfinite(
-        dplqr.replay(buyer, [informed(), informed(), counted()], SERIES[:1700], 24).regret
-    ).all()
 
 
 def test_the_file_grows_far_slower_than_the_series():
     runs = (dplqr.replay(buyer_of(), [informed()], SERIES[:end], 3) for end in (1500, 2400))
-    early, late = (len(buyer_bytes(run.buyer.parts)) for run in runs)
+    early, late = (len(run.buyer.state.to_bytes()) for run in runs)
     assert late < 1.1 * early

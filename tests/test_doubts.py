@@ -192,14 +192,14 @@ def test_a_release_in_other_units():
 
 
 def test_only_our_own_notes_are_printed(answer, monkeypatch, capsys):
-    from dplqr.cli import template
+    from dplqr.cli import init
 
     def noisy(*_):
         for kind in DeprecationWarning, FutureWarning, UserWarning:
             warnings.warn("not ours", kind, stacklevel=2)
         return "done"
 
-    monkeypatch.setattr(template, "init", noisy)
+    monkeypatch.setattr(init, "init", noisy)
     with warnings.catch_warnings(action="always"):
         assert main(["init", "x.csv"]) == 0
     assert capsys.readouterr().err == ""

@@ -113,11 +113,11 @@ def test_a_short_history_is_used_with_a_warning(saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"calendars": [[1]]}, "calendars has shape"),
+        ({"calendars": [[1]]}, "calendars: it has the shape"),
         ({"columns": ["one"]}, "not 6 entries"),
-        ({"blend": {"shares": [[1]], "weights": []}}, "0 regressions"),
+        ({"blend": {"shares": [[1]], "weights": []}}, "blend.shares: it has the shape"),
         ({"timing": {"horizon": 3, "delay": 10**12, "season": 168, "day": 24}}, "the limit is"),
-        ({"scaling": {}}, "it lacks low"),
+        ({"scaling": {}}, "it lacks forecaster.scaling.low"),
     ],
 )
 def test_a_damaged_forecaster_is_refused(saved, tmp_path, change, message):

@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
-from dplqr.buyer.free_forecast import Rounds
+from dplqr._windows import Windows
+from dplqr.buyer.archive import Archive
 from dplqr.buyer.gains import GainEstimator
+from dplqr.buyer.rounds import Rounds
 from dplqr.experiments import grids
+from dplqr.mechanisms.history import History
 from tools.grid_study.rivals import RIVALS
 from tools.grid_study.timing import RULES, season
 
@@ -51,11 +54,15 @@ def test_the_season_that_is_bought_is_the_hard_one_even_across_the_new_year(firs
 
 
 def test_a_season_is_the_time_of_year_of_the_coming_rounds():
-    days = np.arange(400)
-    daily = Rounds(24, 0, 24, 0, 365 * 24).in_season(24 * days, 32, 10)
-    assert days[daily].tolist() == [*range(5, 98), *range(370, 400)]
-    assert Rounds(24, 0, 24, 0, 365 * 24).in_season(24 * days[:200], 32, 90).sum() == 90
-    assert Rounds(1, 0, 1, 0, 12).in_season(days, 32, 10).all()  # 32 months have every season
+    def season_of(count, steps, year):
+        """Which of so many consecutive windows of these steps are in season."""
+        windows = Windows(origins=steps * np.arange(count))
+        archive = Archive(History(windows, np.eye(steps), np.ones(1), steps))
+        return archive.season(Rounds(steps, 0, year), 32, steps, None).windows.origins // steps
+
+    assert season_of(400, 24, 365 * 24).tolist() == [*range(5, 98), *range(370, 400)]
+    assert len(season_of(200, 24, 365 * 24)) == 90
+    assert len(season_of(400, 1, 12)) == 400  # 32 months have every season
 
 
 @pytest.mark.parametrize("seed", range(20))

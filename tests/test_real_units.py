@@ -79,7 +79,7 @@ def test_a_studys_saving_is_the_mwh_that_its_forecasts_miss_by(sample):
     table = SAID.assign(target=SAID.index, issued=SAID.index - pd.Timedelta(days=1))
     purchase = dplqr.Purchase(24, price=20)
     study = dplqr.Study(LOAD, purchase, [(SYMBOL, table)], test=LOAD.index[START], sample=sample)
-    report, scaling = study.run(3), study.samples.own.scaling
+    report, scaling = study.run(3), study.samples.free_forecast.scaling
     made = study.trials([3])[0].forecast, study.samples.free["free"]
     ours, free = (abs(scaling.undo(x.ravel()) - LOAD["load"][START:]).sum() / 100 for x in made)
     assert report.table().realised_regret[["plan", "free"]].tolist() == pytest.approx([ours, free])

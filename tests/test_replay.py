@@ -121,7 +121,7 @@ def test_a_bad_vendor_costs_little(source, table):
     run = dplqr.replay(buyer_of(source, series=LONG), [table], LONG, 12)
     assert run.regret.sum() < 1.03 * run.free.sum()
     assert run.regret[-400:].sum() < 1.03 * run.free[-400:].sum()
-    hedge = run.buyer.parts[2].hedge
+    hedge = run.buyer.state.learner.hedge
     totals = np.cumsum(run.regret - run.free)[-3:]  # the last round may not be whole
     assert any(hedge.excess[0] == pytest.approx(total, rel=1e-4) for total in totals)
     assert hedge.excess.max() <= run.buyer.bound

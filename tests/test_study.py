@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import dplqr
 from dplqr.cli import main
-from dplqr.study.record import track_record
+from dplqr.study.trial import track_record
 from scenarios import offers, study_of, weekly_series, write_scenario
 
 

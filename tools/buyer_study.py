@@ -23,15 +23,15 @@ CONSTANTS = {
     "buyer.gains.PRIOR_ROUNDS": [0.1, 32],
     "buyer.gains.FLOOR": [1e-9],
     "buyer.learner.CAP": [1e6],
-    "buyer.learner.LEVEL": [4, 1e9],
+    "buyer.orders.LEVEL": [4, 1e9],
     "buyer.learner.REVIEW": [8, 10**9],
-    "buyer.learner.KEPT": [50],
-    "buyer.learner.SEASON": [400],
+    "buyer.archive.KEPT": [50],
+    "buyer.archive.SEASON": [400],
     "mechanisms.symbol.NUMBERS": [1],
     "mechanisms.symbol.STRETCH": [1, 2],
     "mechanisms.history.ERROR": [0.01],
     "mechanisms.history.LASTING": [0],
-    "study.play.WINDOWS": [7, 63],
+    "study.sellers.WINDOWS": [7, 63],
 }
 load = cache(grids.load)
 

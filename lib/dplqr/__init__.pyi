@@ -12,11 +12,11 @@ from .fusion.linear import LinearFusion
 from .fusion.moments import Moments
 from .mechanisms.additive import NoisyForecast
 from .mechanisms.auditing import audit
-from .mechanisms.codebook import SymbolCode
 from .mechanisms.composition import compose
 from .mechanisms.counts import release_counts, simulate_counts
 from .mechanisms.laplace import noise_shares, release
 from .mechanisms.schedule import Schedule, schedule_releases
+from .mechanisms.symbol import SymbolCode
 from .messages import Release, Request
 from .paper.laplace import simulate_releases
 from .paper.lqr import LQR

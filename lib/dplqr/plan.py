@@ -14,7 +14,6 @@ from ._exchange import Codes, Exchange, recent
 from ._labels import by_name
 from .curves import Curves, Prices, Rising
 from .forecasting.free import FreeForecaster
-from .formats.plan import plan_bytes, read_plan
 from .fusion.rules import rebuild
 from .mechanisms.base import weighted
 from .output.atomic import write_files
@@ -293,14 +292,18 @@ class Plan:
         with a mechanism of your own cannot be saved. A new file that holds a ``model`` or a
         ``forecaster`` is for its owner alone.
         """
+        from .formats.plan import plan_bytes
+
         path = check.path(path)
         private = [path] if self.model or self.forecaster else []
-        write_files({path: plan_bytes(vars(self))}, private)
+        write_files({path: plan_bytes(self)}, private)
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Plan":
         """Read a plan that :meth:`save` or ``dplqr run --out`` wrote."""
-        return Plan(**read_plan(path))
+        from .formats.plan import read_plan
+
+        return Plan(**read_plan(check.path(path)))
 
     @property
     def certificate(self) -> str:

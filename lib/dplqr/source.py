@@ -1,7 +1,7 @@
 """Forecast sources: a payment buys an ε, and the ε sets the variance of the noise."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -287,28 +287,3 @@ def datasets(sources: Sequence[Source]) -> dict[str, list[int]]:
         if source.dataset is not None:
             found.setdefault(source.dataset, []).append(i)
     return {name: group for name, group in found.items() if len(group) > 1}
-
-
-def stored(source: Source, payment: float | None = None) -> dict[str, Any]:
-    """A source as plain values. A function is kept as the one price that a plan pays on it."""
-    content, curve = {x.name: getattr(source, x.name) for x in fields(Source)}, source.terms
-    if not isinstance(source.mechanism, str):
-        raise ValueError(f"a source with its own mechanism, {source.mechanism}, cannot be saved")
-    if isinstance(curve, Rising):
-        if payment is None:
-            raise ValueError("a source whose curve is a function cannot be saved; give it prices")
-        curve = Prices(((payment, float(curve(np.array(payment)))),))
-    if isinstance(curve, Prices):
-        content |= dict.fromkeys(LOGISTIC) | {"curve": curve.tiers}
-    else:
-        content |= vars(curve) | {"curve": None}
-    return content | {"window": source.stated_window}
-
-
-def restored(content: Mapping[str, Any]) -> Source:
-    """What :func:`stored` gave. In files that lack ``curve``, a window of 1 may be a default."""
-    curve, window = content.get("curve"), content.get("window")
-    window = None if "curve" not in content and window == 1 else window
-    return Source(
-        **{**content, "window": window, "curve": None if curve is None else Prices(curve)}
-    )

@@ -54,14 +54,14 @@ class Cover:
         """That of its own series."""
         return Scaling(whole.low[self.columns], whole.span[self.columns])
 
-    def cut(self, cases: Windows) -> Windows:
+    def cut(self, windows: Windows) -> Windows:
         """The windows as the source's mechanism sees them."""
         if not self.positions:
-            return cases
-        wide = {"priors", "surprises"} & vars(cases).keys()
-        return cases.plus(**{name: getattr(cases, name)[:, self.entries] for name in wide})
+            return windows
+        wide = {"priors", "surprises"} & vars(windows).keys()
+        return windows.plus(**{name: getattr(windows, name)[:, self.entries] for name in wide})
 
-    def designer(self, source: Source, past: History) -> Designer:
+    def designer(self, source: Source, history: History) -> Designer:
         """The mechanism's own design, made for the source's series and then spread to all.
 
         Neighbours tend to be surprised together. So each series moves by its regression on the
@@ -69,15 +69,18 @@ class Cover:
         """
         if not self.positions:
             return lambda epsilon, level: source.channel.design(
-                past, epsilon, source.sensitivity, level
+                history, epsilon, source.sensitivity, level
             )
-        steps = past.surprises.reshape(-1, len(past.span))
+        steps = history.surprises.reshape(-1, len(history.span))
         own = steps[:, self.columns]
         spread = np.kron(
-            np.eye(len(steps) // len(past.windows)), regress(own.T @ own, steps.T @ own)
+            np.eye(len(steps) // len(history.windows)), regress(own.T @ own, steps.T @ own)
         )
         part = History(
-            self.cut(past.windows), spread.T @ past.psi @ spread, past.span[self.columns], past.day
+            self.cut(history.windows),
+            spread.T @ history.psi @ spread,
+            history.span[self.columns],
+            history.day,
         )
 
         def design(epsilon: float, level: Any) -> Reader:
@@ -86,7 +89,7 @@ class Cover:
                 reader,
                 weights=spread @ reader.weights,
                 offset=spread @ (np.zeros(len(part.psi)) + reader.offset),
-                reach=reader.reach * part.regret / past.regret,
+                reach=reader.reach * part.regret / history.regret,
             )
 
         return design

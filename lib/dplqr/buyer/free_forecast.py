@@ -1,6 +1,5 @@
 """What a buyer knows without buying anything: its series, its free forecast and their past."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,47 +13,10 @@ from ..forecasting.blend import Follower
 from ..forecasting.knowledge import Timing
 from ..forecasting.windows import Scaling
 from ..mechanisms.history import History
-from ..tables.steps import DAY
+from .archive import KEPT
 
-#: Codes are designed on at most this many past windows, and on no fewer than the second number.
-KEPT, FEWEST = 400, 10
-
-
-@dataclass(frozen=True)
-class Rounds:
-    """A buyer learns when the steps seen are ``phase`` past a multiple of ``period``.
-
-    ``year`` is the number of steps in a year, or 0 if that is not known.
-    """
-
-    horizon: int
-    delay: int
-    period: int
-    phase: int
-    year: float = 0.0
-
-    @classmethod
-    def starting(cls, index: pd.Index, timing: Timing, first: int) -> "Rounds":
-        """A round is a day, if that is not too many steps. The window at ``first`` ends one."""
-        daily = DAY / ((index[-1] - index[0]) / (len(index) - 1))
-        period = min(max(round(daily), 1), max(24, timing.horizon))
-        phase = (first + timing.horizon) % period
-        return cls(timing.horizon, timing.delay, period, phase, 365.25 * daily)
-
-    def in_season(self, origins: Origins, rounds: int, fewest: int) -> np.ndarray:
-        """Which past windows fall within a month of the next rounds' time of year.
-
-        If those are too few, the ``fewest`` that are nearest to it.
-        """
-        if not (year := self.year):
-            return np.ones(len(origins), bool)
-        half = rounds * self.period / 2
-        apart = abs((origins[-1] + self.horizon + half - origins + year / 2) % year - year / 2)
-        return apart <= max(half + year / 12, np.sort(apart)[:fewest][-1])
-
-    def last(self, seen: Any) -> Any:
-        """The end of the last round that is whole when this many steps are seen."""
-        return seen - (seen - self.phase) % self.period
+#: The fewest past windows that the first codes are designed on.
+FEWEST = 10
 
 
 class FreeForecast:
@@ -76,7 +38,7 @@ class FreeForecast:
         self, scaling: Scaling, psi: Array, timing: Timing, counted: bool, first: int
     ) -> None:
         self.scaling, self.timing = scaling, timing
-        self.back = max(timing.delay, timing.horizon) * counted
+        self.back = max(timing.delay, timing.horizon) if counted else 0
         self.follower = Follower(np.zeros((0, len(scaling.low))), psi, timing, first)
         self.latest = Windows(origins=np.zeros(0, int), priors=np.zeros((0, len(psi))))
 
@@ -84,6 +46,10 @@ class FreeForecast:
     def origin(self) -> int:
         """The first step of the next window."""
         return self.follower.seen + self.timing.delay
+
+    @property
+    def next_window(self) -> Windows:
+        return self.windows(np.array([self.origin]))
 
     def advance(self, steps: Array, origins: Origins) -> Windows:
         """Take in (L, p) real values, and give the windows at origins that they pass.
@@ -100,41 +66,46 @@ class FreeForecast:
 
     def windows(self, origins: Origins) -> Windows:
         """The windows at origins that ``latest`` covers."""
-        rows, p = self.latest.origins.searchsorted(self._reaching(origins)), len(self.scaling.low)
-        priors = self.latest.priors[rows[:, -1]]
+        T, p = self.timing.horizon, len(self.scaling.low)
+        rows = self.latest.origins.searchsorted(self._reaching(origins))
+        priors, first_steps = self.latest.priors[rows[:, -1]], self.latest.priors[:, :p]
         return Windows(
             origins=origins,
             priors=priors,
-            expected=self.scaling.undo(self.latest.priors[:, :p][rows[:, :-1]]),
-            ahead=self.scaling.undo(priors.reshape(len(rows), self.timing.horizon, p).mean(axis=1)),
+            expected=self.scaling.undo(first_steps[rows[:, :-1]]),
+            ahead=self.scaling.undo(priors.reshape(len(rows), T, p).mean(axis=1)),
         )
 
     def outcomes(self, windows: Windows) -> Windows:
         """The same windows, with what happened in and before them. NaN marks what is unknown."""
-        series, at = self.follower.series, windows.origins[:, None] - self.follower.start
-        steps = at + np.arange(self.timing.horizon)
+        series, starts = self.follower.series, windows.origins[:, None] - self.follower.start
+        steps = starts + np.arange(self.timing.horizon)
         truth = series.take(steps, axis=0, mode="clip")
         truth[steps >= len(series)] = np.nan
-        truth = truth.reshape(windows.priors.shape)
-        before = self.scaling.undo(series[np.maximum(at + np.arange(-self.back, 0), 0)])
-        return windows.plus(surprises=truth - windows.priors, before=before)
+        before = series[np.maximum(starts + np.arange(-self.back, 0), 0)]
+        return windows.plus(
+            surprises=truth.reshape(windows.priors.shape) - windows.priors,
+            before=self.scaling.undo(before),
+        )
 
-    def past(self, windows: Windows, psi: Array, priors: bool = False) -> History:
-        """Those of these windows that have no gap, in single precision, with priors if wanted."""
-        cases = self.outcomes(windows)
-        whole = np.isfinite(cases.surprises.sum(axis=1) + cases.before.sum(axis=(1, 2)))
+    def history(self, windows: Windows, psi: Array, with_priors: bool) -> History:
+        """Those of these windows that have no gap, in single precision."""
+        windows = self.outcomes(windows)
+        whole = np.isfinite(windows.surprises.sum(axis=1) + windows.before.sum(axis=(1, 2)))
         if whole.sum() < FEWEST:
             raise ValueError(
                 f"the history has {whole.sum()} windows without a gap in its last three quarters, "
                 f"and a buyer needs {FEWEST}; give a longer history, or fill its gaps"
             )
-        names = ["expected", "ahead", "before", "surprises"] + ["priors"] * priors
-        kept = Windows(
-            origins=cases.origins, **{x: vars(cases)[x].astype(np.float32) for x in names}
-        )
-        return History(kept[whole], psi, self.scaling.span, self.timing.day)
+        names = ["expected", "ahead", "before", "surprises"]
+        if with_priors:  # only true costs need them
+            names.append("priors")
+        single = {name: getattr(windows, name).astype(np.float32) for name in names}
+        kept = Windows(origins=windows.origins, **single)[whole]
+        return History(kept, psi, self.scaling.span, self.timing.day)
 
     def _reaching(self, origins: Origins) -> Origins:
+        """(N, back + 1): each origin, after the ``back`` origins before it."""
         return np.maximum(origins[:, None] + np.arange(-self.back, 1), 0)
 
 
@@ -142,7 +113,7 @@ def past_origins(seen: int, timing: Timing) -> Origins:
     """The windows of a history that the first codes are designed on, in step with the next one.
 
     They overlap only if the history is short, and leave out its first quarter, where the free
-    forecast has not yet found its feet.
+    forecast has not yet settled.
     """
     stride = min(timing.horizon, max(seen // (4 * FEWEST), 1))
     origins = np.arange(seen + timing.delay, seen // 4, -stride)
@@ -151,14 +122,15 @@ def past_origins(seen: int, timing: Timing) -> Origins:
 
 def scaling_of(bounds: Any, history: pd.DataFrame) -> Scaling:
     """The scaling for a user's bounds, or else for the range of the history."""
-    if (blank := history.columns[history.isna().all()]).size:
+    blank = history.columns[history.isna().all()]
+    if blank.size:
         raise ValueError(f"the series {blank[0]!r} has no value in its history; set columns")
     if bounds is None:
         return Scaling.fit(history.to_numpy())
     if isinstance(bounds, list | tuple) and bounds and all(map(labelled, bounds)):
         bounds = pd.DataFrame(bounds)  # whichever way it lies, the series' names say
-    bounds = by_name("bounds", bounds, list(history.columns))
-    bounds, p = check.array("bounds", bounds), history.shape[1]
+    bounds = check.array("bounds", by_name("bounds", bounds, list(history.columns)))
+    p = history.shape[1]
     low, high = check.array("bounds", bounds, (2,) if bounds.ndim < 2 else (p, 2)).T
     if np.any(low >= high):
         raise ValueError("bounds must be [lower, upper], with lower under upper")

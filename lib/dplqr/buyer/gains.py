@@ -1,8 +1,9 @@
 """What each source is worth, from nothing but its moves and the outcomes.
 
-A release is read as a *move* away from the free forecast. A move of reach r is modelled as r times
-the source's news, plus noise with the regret ``r (1 - r) scale``. So the moments of the news can be
-estimated from moves at one ε, and used at another.
+A release is read as a *move* away from the free forecast, and its *gain* is the weight on that
+move. A move of reach r is modelled as r times the source's news, plus noise with the regret
+``r (1 - r) scale``. So the moments of the news can be estimated from moves at one ε, and used at
+another.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._factors import TINY
 
 #: The rounds over which old evidence fades.
 MEMORY = 64
-#: What is hoped of the sources counts as this many rounds of evidence.
+#: The prior moments count as this many rounds of evidence.
 PRIOR_ROUNDS = 4.0
 #: The least eigenvalue of the moves' correlations, so that near copies get no huge gains.
 FLOOR = 0.005
@@ -22,14 +23,14 @@ class GainEstimator:
     """Faded sums of the products, in Ψ, of the surprise and the n sources' moves.
 
     Args:
-        hope: (n + 1, n + 1) the moments of the surprise and the news that are assumed for want of
+        prior: (n + 1, n + 1) the moments of the surprise and the news that are assumed for want of
             evidence, as shares of ``scale``.
         scale: the free forecast's mean regret.
     """
 
-    def __init__(self, hope: Array, scale: float) -> None:
-        self.hope, self.scale = hope, scale
-        self.sums, self.counts = np.zeros((2, *hope.shape))
+    def __init__(self, prior: Array, scale: float) -> None:
+        self.prior, self.scale = prior, scale
+        self.sums, self.counts = np.zeros((2, *prior.shape))
 
     @property
     def moments(self) -> Array:
@@ -38,16 +39,20 @@ class GainEstimator:
         Each rests on its own rounds, so together they may give some mixture a negative variance,
         and that mixture a boundless gain. The nearest matrix that is semidefinite does not.
         """
-        means = (self.sums + PRIOR_ROUNDS * self.scale * self.hope) / (self.counts + PRIOR_ROUNDS)
+        means = (self.sums + PRIOR_ROUNDS * self.scale * self.prior) / (self.counts + PRIOR_ROUNDS)
         values, axes = np.linalg.eigh(means)
         return means if values[0] >= 0 else axes * np.maximum(values, 0) @ axes.T
 
     def rescale(self, scale: float) -> None:
         """Carry the evidence over to a season in which the free regret has another size."""
-        self.sums, self.scale = self.sums / self.scale * scale, scale
+        self.sums = self.sums / self.scale * scale
+        self.scale = scale
 
     def best(self, reach: Array) -> Array:
-        """The (n,) gains of least regret. A missing move has a reach of 0."""
+        """The (n,) gains of least regret: the surprise's regression on the moves.
+
+        A missing move has a reach of 0.
+        """
         moments = self.moments
         products = moments[1:, 1:] * reach * reach[:, None] + np.diag(self._noise(reach))
         sizes = np.sqrt(products.diagonal()) + TINY
@@ -58,9 +63,20 @@ class GainEstimator:
     def learn(self, products: Array, reach: Array) -> None:
         """Take in one round: its windows' (N, n + 1, n + 1) products and (N, n) reaches."""
         N, kept = len(reach), 1 - 1 / MEMORY
-        reach = np.concatenate([np.ones((N, 1)), reach], axis=1)
-        self.sums = kept * self.sums + (products.sum(0) - np.diag(self._noise(reach).sum(0))) / N
+        reach = np.concatenate([np.ones((N, 1)), reach], axis=1)  # the surprise is seen whole
+        noiseless = products.sum(axis=0) - np.diag(self._noise(reach).sum(axis=0))
+        self.sums = kept * self.sums + noiseless / N
         self.counts = kept * self.counts + reach.T @ reach / N
 
     def _noise(self, reach: Array) -> Array:
         return self.scale * reach * (1 - reach)
+
+
+def prior_moments(n: int, fitted: bool) -> Array:
+    """Each source is taken to foresee the surprise, or if it was fitted, to deserve a gain of 1."""
+    moments = np.ones((n + 1, n + 1))
+    if fitted:
+        moments[1:, 1:] = np.eye(n)
+        moments /= 2 * n
+        moments[0, 0] = 1
+    return moments

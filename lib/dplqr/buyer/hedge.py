@@ -38,9 +38,7 @@ class Hedge:
         self.temperature = max(self.temperature, usual)
         weights = self.weights * np.exp((losses.min() - losses) / self.temperature)
         self.gap += played - losses.min() + self.temperature * np.log(weights.sum())
-        self.temperature, self.excess = (
-            max(self.temperature, self.gap),
-            self.excess + played - losses,
-        )
+        self.temperature = max(self.temperature, self.gap)
+        self.excess = self.excess + played - losses
         shared = 1 / (self.rounds + 1)  # so that no candidate is ever out of reach
         self.weights = (1 - shared) * weights / weights.sum() + shared / len(weights)

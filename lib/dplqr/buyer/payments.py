@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import nnls
 
 from .._checks import Array
 from .._factors import unit_diagonal
@@ -14,37 +15,41 @@ from .cover import Designer
 from .gains import FLOOR
 
 
-def plain(source: Source) -> Source:
+def with_unit_noise(source: Source) -> Source:
     """The same curve, with noise of the variance 2 / ε²."""
     return Source(None, None, None, curve=source.terms, scope="entry", name=source.name)
 
 
 def noise_law(
-    source: Source, design: Designer, entries: int, level: Array, payments: Sequence[float]
+    source: Source, design: Designer, entries: int, level: Array | None, payments: Sequence[float]
 ) -> Array:
     """(f, c) for which the noise on a source's news, ``1 / reach - 1``, is near ``f + 2 c / ε²``.
 
     They are fitted to the mechanism's designs at a price list's tiers. For other curves they are
     fitted at these payments, and at the greatest ε if that is known.
     """
-    from scipy.optimize import nnls
-
     curve = source.terms
-    paid = np.unique([*payments, curve.enough] if isinstance(curve, Logistic) else payments)
-    paid = curve.payments if isinstance(curve, Prices) else paid
+    if isinstance(curve, Prices):
+        paid = curve.payments
+    elif isinstance(curve, Logistic):
+        paid = np.unique([*payments, curve.enough])
+    else:
+        paid = np.unique(payments)
     paid = paid[curve(paid) > 0]
     shares = curve(paid) / source.shares(entries)
     reach = np.array([design(share, level).reach for share in shares])
-    if not (told := reach > 1e-6).any():
+    informative = reach > 1e-6
+    if not informative.any():
         return np.array([1e6, 1.0])
-    terms = np.column_stack([np.ones(len(paid)), plain(source).variance(paid)])
-    terms = terms[told] / np.maximum(1 / reach[told] - 1, 1e-3)[:, None]  # errors are relative
+    terms = np.column_stack([np.ones(len(paid)), with_unit_noise(source).variance(paid)])
+    noise = np.maximum(1 / reach[informative] - 1, 1e-3)
+    terms = terms[informative] / noise[:, None]  # so that the errors of the fit are relative
     sizes = terms.max(axis=0)
     return np.maximum(nnls(terms / sizes, np.ones(len(terms)))[0], 1e-9) / sizes
 
 
 def fusion_of(moments: Array, scale: float, laws: Array) -> LinearFusion:
-    """The linear rule for (n + 1, n + 1) moments and (n, 2) laws. Its sources are :func:`plain`."""
+    """The linear rule for (n + 1, n + 1) moments and (n, 2) laws, for sources with unit noise."""
     n = len(laws)
     covariance = moments / scale + np.diag([0, *laws[:, 0]])
     np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), FLOOR))

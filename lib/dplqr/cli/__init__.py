@@ -22,7 +22,7 @@ def _run(args: argparse.Namespace) -> str:
 
         return reproduce(args.experiment, args.variant, args.json, args.out)
     if args.command == "init":
-        from .template import init
+        from .init import init
 
         return init([args.series, *args.vendors], args.out)
     if args.command == "run":

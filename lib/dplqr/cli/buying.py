@@ -10,16 +10,19 @@ from typing import Any
 import pandas as pd
 
 from ..buyer.buyer import Buyer
+from ..controllers.base import LoadController
 from ..controllers.battery import Battery
 from ..errors import upgrade_step
 from ..messages import Release, Request
 from ..output.atomic import write_files
 from ..output.files import file_stems, forecast_csv, refuse_overwriting
 from ..paper.lqr import LQR
-from ..source import names_of
+from ..source import Source, names_of
 from ..tables.frames import plain, regular
 from .inputs import read_message, read_series_file, system_of
 from .scenario import load_scenario
+
+CHARGING = "battery charging (MW)"
 
 
 def ask(path: Path, file: Path, start: str | None, out: Path) -> str:
@@ -29,33 +32,12 @@ def ask(path: Path, file: Path, start: str | None, out: Path) -> str:
     rows = _seen(read_series_file(series, scenario.utc).table, start, series.delay)
     sources, system = tuple(x.source for x in scenario.sources), system_of(scenario, rows)
     if file.exists():
-        clock, own, learner = (buyer := Buyer.load(file)).parts
-        scopes = {x.name: x.scope for x in sources}
-        for saved_source in buyer.sources:
-            if saved_source.scope == "entry" and scopes.get(saved_source.name) == "release":
-                raise ValueError(
-                    f"{file} buys from {saved_source.name!r} by the entry; give that source scope "
-                    '= "entry", or start another buyer with --buyer '
-                    + upgrade_step("State a per-entry scope")
-                )
-        # A study may have raised a source's window, which only strengthens its promise.
-        least = {x.name: x.window for x in sources}
-        known = (replace(x, window=min(x.window, least.get(x.name, 1))) for x in buyer.sources)
-        saved = tuple(known), learner.budget, own.timing.delay, own.timing.horizon
-        given = sources, scenario.budget, series.delay, system.horizon
-        names = "sources", "budget", "delay", "horizon", "battery or purchase"
-        real = (
-            learner.costs and learner.costs.controller,
-            None if isinstance(system, LQR) else system,
-        )
-        for name, (old, new) in zip(names, [*zip(saved, given, strict=True), real], strict=True):
-            if old != new:
-                raise ValueError(
-                    f"{file} was not made with this scenario's {name}; put that back, or start "
-                    "another buyer with --buyer"
-                )
-        if len(later := clock.table("the series", rows).loc[clock.next :]):
-            buyer.observe(later)
+        buyer = Buyer.load(file)
+        _check_unchanged(file, buyer, sources, scenario.budget, series.delay, system)
+        clock = buyer.state.clock
+        new_rows = clock.table("the series", rows).loc[clock.next :]
+        if len(new_rows):
+            buyer.observe(new_rows)
         elif start and rows.index[-1] + clock.step < clock.next:
             raise ValueError(f"--start is past: the buyer's next window is from {buyer.window[0]}")
     else:
@@ -81,10 +63,11 @@ def predict(file: Path, paths: Sequence[Path], out: Path | None) -> str:
     """Forecast the buyer's window from these releases. It learns from them at a later ask."""
     buyer, releases = Buyer.load(file), [read_message(Release, path) for path in paths]
     forecast = buyer.predict(releases)
-    if (costs := buyer.parts[2].costs) and isinstance(costs.controller, Battery):
-        name = "battery charging (MW)" + "_" * ("battery charging (MW)" in forecast)
+    costs = buyer.state.learner.costs
+    if costs and isinstance(costs.controller, Battery):
+        name = f"{CHARGING}_" if CHARGING in forecast else CHARGING
         forecast[name] = costs.controller.actions(forecast).round(6)
-    text = forecast_csv(forecast, buyer.parts[0].written(pd.DatetimeIndex(forecast.index)))
+    text = forecast_csv(forecast, buyer.state.clock.written(pd.DatetimeIndex(forecast.index)))
     refuse_overwriting([file, *paths], [out])
     buyer.save(file)
     if out is None:
@@ -93,9 +76,49 @@ def predict(file: Path, paths: Sequence[Path], out: Path | None) -> str:
     return f"wrote {out}, from {len(releases)} of {len(buyer.sources)} sources"
 
 
+def _check_unchanged(
+    file: Path,
+    buyer: Buyer,
+    sources: tuple[Source, ...],
+    budget: float,
+    delay: int,
+    system: LQR | LoadController,
+) -> None:
+    """Refuse a scenario whose terms are not those that the stored buyer was made with."""
+    by_name, stored = {source.name: source for source in sources}, []
+    for source in buyer.sources:
+        given = by_name.get(source.name, source)
+        if source.scope == "entry" and given.scope == "release":
+            raise ValueError(
+                f"{file} buys from {source.name!r} by the entry; give that source scope "
+                '= "entry", or start another buyer with --buyer '
+                + upgrade_step("State a per-entry scope")
+            )
+        # A study may have raised a source's window, which only strengthens its promise.
+        stored.append(replace(source, window=min(source.window, given.window)))
+    learner = buyer.state.learner
+    terms = {
+        "sources": (tuple(stored), sources),
+        "budget": (learner.orders.budget, budget),
+        "delay": (learner.timing.delay, delay),
+        "horizon": (learner.timing.horizon, system.horizon),
+        "battery or purchase": (
+            learner.costs.controller if learner.costs else None,
+            None if isinstance(system, LQR) else system,
+        ),
+    }
+    for name, (old, new) in terms.items():
+        if old != new:
+            raise ValueError(
+                f"{file} was not made with this scenario's {name}; put that back, or start "
+                "another buyer with --buyer"
+            )
+
+
 def _seen(series: pd.DataFrame, start: str | None, delay: int) -> pd.DataFrame:
     """The rows up to the last that has a value, or those that are seen by ``start``."""
-    if (last := series.last_valid_index()) is None:
+    last = series.last_valid_index()
+    if last is None:
         raise ValueError("the series has no values")
     if start is None:
         return series.loc[:last]
@@ -106,7 +129,8 @@ def _seen(series: pd.DataFrame, start: str | None, delay: int) -> pd.DataFrame:
             f"--start must be a time such as 2024-08-01T06:00, not {start!r}"
         ) from None
     step: Any = pd.DatetimeIndex(regular("the series", series).index).freq
-    if (end := first - (delay + 1) * step) > last or end not in series.index:
+    end = first - (delay + 1) * step
+    if end > last or end not in series.index:
         raise ValueError(
             f"a window from {first} needs the series up to {end}, which is not a stamp of it"
         )

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from .._progress import step
-from ..buyer.storage import buyer_bytes
 from ..formats.plan import plan_bytes
 from ..output.atomic import write_files
 from ..output.files import csv_bytes, forecast_csv, refuse_overwriting
@@ -93,10 +92,10 @@ def _files(study: Study, report: Report, time_limit: float) -> dict[str, bytes]:
 
     step("making the files")
     prior = study.samples.outlook
-    buyer = {"buyer.npz": buyer_bytes(report.buyer.parts)} if report.buyer else {}
+    buyer = {"buyer.npz": report.buyer.state.to_bytes()} if report.buyer else {}
     return {
         **buyer,
-        "plan.json": plan_bytes(vars(report.plan)),
+        "plan.json": plan_bytes(report.plan),
         "plan.csv": csv_bytes(_sources(report.first)),
         "regret.csv": csv_bytes(report.rows),
         "prior.csv": forecast_csv(prior, map(str, prior.index)),

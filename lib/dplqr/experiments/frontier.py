@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._checks import Array
 from ..fusion.linear import LinearFusion
-from ..mechanisms.codebook import SymbolCode
+from ..mechanisms.symbol import SymbolCode
 from ..solvers.allocation import allocate
 from ..source import Source
 from ..study.evaluation import score

@@ -1,28 +1,24 @@
 """Learning the free forecast as the series unfolds: ridge regressions, blended by their record."""
 
-import copy
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
+from scipy.optimize import nnls
 
 from .._checks import Array, Origins
-from .._factors import solve_each
 from .._progress import step
-from .knowledge import LEVEL, SIMPLE, USUAL, Knowledge, Timing, even_stride
+from .knowledge import LEVEL, SIMPLE, Knowledge, Timing, even_stride
+from .normal_equations import REGRESSIONS, NormalEquations
 
-#: For each regression, the simple forecast that it corrects, and its ridges in units of one case.
-REGRESSIONS: list[tuple[int, list[float]]] = [
-    (USUAL, [3, 30, 300, 3000]),
-    (LEVEL, [0.01, 1, 30, 1000]),
-    (LEVEL, [0.3]),
-]
 #: A refit comes when the series has grown by this share.
 GROWTH = 0.04
 #: What a refit keeps of the cases that the regressions learn from, and of the candidates' record.
 KEEP_CASES, KEEP_RECORD = 0.98, 0.95
 #: A first forecast after more steps than this is far off.
 LONG_WAIT = 8_000
+#: The candidates are the simple forecasts, and each regression at each ridge.
+CANDIDATES = len(SIMPLE) + sum(len(regression.ridges) for regression in REGRESSIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,35 +42,58 @@ class Blend:
 class Follower:
     """Lives through a scaled series, and forecasts each origin from what was seen by then.
 
-    The candidates are the simple forecasts, and each regression at each ridge. Each series takes
-    the mixture of them that has had the least regret on cases that they had not learnt from.
+    Each series takes the mixture of the candidates that has had the least regret on cases that they
+    had not learnt from. The latest weights have seen some steps of the next windows, which would
+    flatter them, so the record is that of the weights from one refit earlier.
 
     No forecast is wanted before the origin ``first``. If that is far off, the way there is taken in
     even strides, each of which counts as the refits that it stands for.
 
     Attributes:
+        costs: (p, T, T) the regret matrix of each series alone.
+        wait: ``first`` if it is far off, and else 0.
         series: (L, p) the steps from ``start`` on. Earlier ones live on in ``calendars``.
         now: the origin of the last refit.
-        learnt: the first origin that has not been learnt from.
+        earlier: the sums of the refit before that. All weights follow from these and the series.
+        record: (p, candidates, candidates) faded products, in regret, of the candidates' errors.
     """
 
     def __init__(self, series: Array, psi: Array, timing: Timing, first: int) -> None:
         T, p = timing.horizon, series.shape[1]
-        costs = np.einsum("apbp->pab", psi.reshape(T, p, T, p))
-        self.costs = costs + np.eye(T) * ~costs.any(axis=(1, 2), keepdims=True)
-        self.timing, self.wait = timing, int(first) if first > LONG_WAIT else 0
-        self.series, self.start, self.calendars = series, 0, np.zeros((2 * timing.season + 1, 2, p))
-        self.now, self.learnt = 0, timing.delay + 1
-        self._begin()
-        candidates = len(SIMPLE) + sum(len(ridges) for _, ridges in REGRESSIONS)
-        self.record = np.zeros((p, candidates, candidates))
-        self.blend = _blend(self.record, self._regressions)
-        self._undone = self._sums()
+        self.costs = np.einsum("apbp->pab", psi.reshape(T, p, T, p)).copy()
+        self.costs[~self.costs.any(axis=(1, 2))] = np.eye(T)  # a series that costs nothing
+        self.timing = timing
+        self.wait = int(first) if first > LONG_WAIT else 0
+        self.series, self.start = series, 0
+        self.calendars = np.zeros((2 * timing.season + 1, 2, p))
+        self.now = 0
+        self.earlier = NormalEquations.empty(timing, p)
+        self.record = np.zeros((p, CANDIDATES, CANDIDATES))
 
     @property
     def seen(self) -> int:
         """The number of steps so far."""
         return self.start + len(self.series)
+
+    @cached_property
+    def latest(self) -> NormalEquations:
+        """The sums of the last refit. A stored follower lacks them, so they are added up again."""
+        if self.now == 0:
+            return self.earlier
+        return self._extended(self.earlier, self.knowledge(), self.now)
+
+    @cached_property
+    def blend(self) -> Blend:
+        """The mixture with the best record, of the latest weights."""
+        mixtures = np.array([_least_mixture(products) for products in self.record])
+        shares, first = mixtures[:, : len(SIMPLE)], len(SIMPLE)
+        weights = []
+        for regression, solutions in zip(REGRESSIONS, self.latest.weights, strict=True):
+            mixture = mixtures[:, first : first + len(solutions)]
+            shares[:, regression.base] += mixture.sum(axis=1)
+            weights.append(np.einsum("pk,kpft->pft", mixture, solutions))
+            first += len(solutions)
+        return Blend(shares, weights)
 
     def knowledge(self, beyond: int = 0) -> Knowledge:
         """What is known of the series, to the end of the next window or ``beyond`` its own."""
@@ -96,137 +115,82 @@ class Follower:
 
     def refit(self, knowledge: Knowledge, now: int) -> None:
         """Learn from the cases that are known by the origin ``now``, and renew the blend."""
-        timing, wait, self._undone = self.timing, self.wait, self._sums()
-        pace = wait / max(self.now, wait / 20) if self.now < wait else 1
-        # A long series has cases to spare, the more so if a long horizon makes them overlap.
-        overlap = min(timing.horizon, 5) if wait else 1
-        stride = even_stride(max(1 + now // 20_000, overlap), timing.season)
-        cases = np.arange(self.learnt, now - timing.lag + 1, stride)
-        self.now, self.learnt = now, max(self.learnt, now - timing.lag + 1)
         # Errors made before the calendar was filled say little of later ones.
-        self.record = self.record * (KEEP_RECORD if now > 1.5 * timing.reach else 0.5) ** pace
-        for rows in _batches(cases - self.start, knowledge):
-            truth = knowledge.ahead(knowledge.series, rows)
-            if (whole := np.isfinite(truth).all(axis=(0, 2))).any():
-                self._learn(knowledge, rows[whole], truth[:, whole])
-        for each in self._regressions:
-            each.refit(KEEP_CASES**pace)
-        self.blend = _blend(self.record, self._regressions)
+        keep = KEEP_RECORD if now > 1.5 * self.timing.reach else 0.5
+        self.record = self.record * keep ** self._pace(self.now)
+        newest = self._extended(self.latest, knowledge, now, scored=True)
+        self.earlier, self.latest, self.now = self.latest, newest, now
+        vars(self).pop("blend", None)
 
     def forget(self, before: int) -> None:
         """Let go of the steps before this one, except those that a refit still needs."""
-        if (spare := min(before, self._undone[1] - self.timing.reach) - self.start) > 0:
+        spare = min(before, self.earlier.learnt - self.timing.reach) - self.start
+        if spare > 0:
             self.calendars = self.knowledge().summary(spare)
-            self.series, self.start = self.series[spare:].copy(), self.start + spare
+            self.series = self.series[spare:].copy()
+            self.start += spare
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Follower":
-        twin = object.__new__(Follower)
-        vars(twin).update(copy.deepcopy(vars(self), memo))
-        return twin
+    def _pace(self, last: int) -> float:
+        """How many refits the one after the origin ``last`` stands for."""
+        return self.wait / max(last, self.wait / 20) if last < self.wait else 1
 
-    def __getstate__(self) -> dict[str, Any]:
-        """The weights are far larger than the sums, so they are worked out again when needed."""
-        return {key: x for key, x in vars(self).items() if key not in ("_regressions", "blend")}
+    def _extended(
+        self, sums: NormalEquations, knowledge: Knowledge, now: int, scored: bool = False
+    ) -> NormalEquations:
+        """The sums, faded, with the cases known by ``now``. These may enter the record too."""
+        timing, end = self.timing, now - self.timing.lag + 1
+        # A long series has cases to spare, the more so if a long horizon makes them overlap.
+        overlap = min(timing.horizon, 5) if self.wait else 1
+        stride = even_stride(max(1 + now // 20_000, overlap), timing.season)
+        grams = [sums.keep * gram for gram in sums.grams]
+        crosses = [sums.keep * cross for cross in sums.crosses]
+        for rows in _batches(np.arange(sums.learnt, end, stride) - self.start, knowledge):
+            truth = knowledge.ahead(knowledge.series, rows)
+            whole = np.isfinite(truth).all(axis=(0, 2))
+            if not whole.any():
+                continue
+            rows, truth = rows[whole], truth[:, whole]
+            simple, inputs = knowledge.at(rows)
+            if scored:
+                self._score(simple, inputs, truth)
+            for k, (base, _) in enumerate(REGRESSIONS):
+                # A regression on the calendar waits until there is one.
+                ready = (rows + self.start >= timing.reach) | (base == LEVEL)
+                x, y = inputs[k][:, ready], (truth - simple[base])[:, ready]
+                grams[k] += x.mT @ x
+                crosses[k] += x.mT @ y
+        keep = KEEP_CASES ** self._pace(sums.now)
+        return NormalEquations(now, max(sums.learnt, end), keep, grams, crosses)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._begin()
-        self.now, self.learnt, sums = self._undone
-        for each, (gram, cross, keep) in zip(self._regressions, sums, strict=True):
-            rows, columns = np.triu_indices(each.gram.shape[1])
-            each.gram[:, rows, columns] = each.gram[:, columns, rows] = gram
-            each.cross[:] = cross
-            each.refit(keep)
-        if state["now"]:
-            self.refit(self.knowledge(), state["now"])
-        self.record = state["record"]
-        self.blend = _blend(self.record, self._regressions)
+    def _score(self, simple: Array, inputs: list[Array], truth: Array) -> None:
+        """Add the candidates' errors on these cases to the record."""
+        forecasts, limits = [simple], _limits(simple)
+        for (base, _), x, weights in zip(REGRESSIONS, inputs, self.earlier.weights, strict=True):
+            forecasts.append(np.clip(simple[base] + x @ weights, *limits))
+        errors = np.concatenate(forecasts) - truth
+        for series, (common, axes, excess) in enumerate(self._spectra):
+            own = errors[:, series].reshape(CANDIDATES, -1)
+            along = (own.reshape(-1, len(axes)) @ axes).reshape(CANDIDATES, -1)
+            weighed = along * np.tile(excess, truth.shape[1])
+            self.record[series] += common * (own @ own.T) + weighed @ along.T
 
-    def _begin(self) -> None:
-        blank = np.zeros((self.timing.horizon, self.series.shape[1]))
-        simple, inputs = Knowledge(blank, self.timing).at(np.array([0]))
-        self._regressions = [
-            _Regression(base, ridges, x.shape, simple[0].shape)
-            for (base, ridges), x in zip(REGRESSIONS, inputs, strict=True)
-        ]
+    @cached_property
+    def _spectra(self) -> list[tuple[float, Array, Array]]:
+        """Each series' costs as ``common * I + axes @ diag(excess) @ axes.T``.
 
-    def _sums(self) -> tuple[int, int, list[Any]]:
-        return self.now, self.learnt, [each.sums for each in self._regressions]
-
-    def _learn(self, knowledge: Knowledge, rows: Origins, truth: Array) -> None:
-        simple, inputs = knowledge.at(rows)
-        tried, limits = [simple], _limits(simple)
-        for each, x in zip(self._regressions, inputs, strict=True):
-            tried.append(np.clip(simple[each.base] + x @ each.older, *limits))
-            # A regression on the calendar waits until there is one.
-            ready = (rows + self.start >= self.timing.reach) | (each.base == LEVEL)
-            each.add(x[:, ready], (truth - simple[each.base])[:, ready])
-        errors = (np.concatenate(tried) - truth).swapaxes(0, 1)
-        weighed = (errors @ self.costs[:, None]).reshape(*self.record.shape[:2], -1)
-        self.record += weighed @ errors.reshape(weighed.shape).mT
-
-
-class _Regression:
-    """Running least squares from (1 or p, N, F) inputs to (p, N, T) targets, at several ridges.
-
-    The newest weights have seen some steps of the next windows, which would flatter them. So the
-    record is that of the ``older`` weights.
-    """
-
-    def __init__(
-        self, base: int, ridges: list[float], inputs: tuple[int, ...], targets: tuple[int, ...]
-    ) -> None:
-        self.base, self.ridges = base, np.array(ridges)
-        self.gram = np.zeros((inputs[0], inputs[2], inputs[2]))
-        self.cross = np.zeros((targets[0], inputs[2], targets[2]))
-        self.older = self.newest = np.zeros((len(ridges), *self.cross.shape))
-        self._keep(1.0)
-
-    def add(self, inputs: Array, targets: Array) -> None:
-        self.gram += inputs.mT @ inputs
-        self.cross += inputs.mT @ targets
-
-    def refit(self, keep: float) -> None:
-        # Inputs get a mean square of one, unless they are mere rounding. The first is a constant.
-        squares = self.gram.diagonal(axis1=1, axis2=2)[:, :, None]
-        scale = 1 / np.sqrt(squares / np.maximum(squares[:, :1], 1e-100) + 1e-14)
-        grams = scale * self.gram * scale.mT
-        # Series that share their inputs are solved together.
-        (p, F, T), shared = self.cross.shape, len(self.cross) // len(grams)
-        crosses = (
-            (scale * self.cross).reshape(-1, shared, F, T).swapaxes(1, 2).reshape(-1, F, shared * T)
-        )
-        solved = np.array([solve_each(grams + ridge * np.eye(F), crosses) for ridge in self.ridges])
-        solved = solved.reshape(-1, F, shared, T).swapaxes(1, 2).reshape(-1, p, F, T)
-        self.older, self.newest = self.newest, scale * solved
-        self._keep(keep)
-
-    def _keep(self, keep: float) -> None:
-        """Fade the sums, and note in ``sums`` what the newest weights came from."""
-        rows, columns = np.triu_indices(self.gram.shape[1])
-        self.sums = self.gram[:, rows, columns], self.cross.copy(), keep
-        self.gram *= keep
-        self.cross *= keep
-
-
-def _blend(record: Array, regressions: list[_Regression]) -> Blend:
-    mixtures = np.array([_least_mixture(products) for products in record])
-    shares, *rest = np.split(
-        mixtures, np.cumsum([len(SIMPLE), *(len(each.ridges) for each in regressions[:-1])]), axis=1
-    )
-    for each, mixture in zip(regressions, rest, strict=True):
-        shares[:, each.base] += mixture.sum(axis=1)
-    weights = [
-        np.einsum("pk,kpft->pft", mixture, each.newest)
-        for each, mixture in zip(regressions, rest, strict=True)
-    ]
-    return Blend(shares, weights)
+        The eigenvalues of a purchase are all alike, and so are all but one of a battery's. With
+        their axes left out, scoring a case takes a time in proportion to T, and not to T².
+        """
+        spectra = []
+        for values, vectors in zip(*np.linalg.eigh(self.costs), strict=True):
+            common = values[len(values) // 2]
+            other = abs(values - common) > 1e-12 * common
+            spectra.append((common, vectors[:, other], values[other] - common))
+        return spectra
 
 
 def _least_mixture(products: Array) -> Array:
     """The shares w, nonnegative and of sum one, that minimise ``w' products w``."""
-    from scipy.optimize import nnls
-
     sizes = np.sqrt(np.maximum(products.diagonal(), 0))
     if sizes.min() <= 1e-12 * sizes.max():
         best = sizes == sizes.min()
@@ -246,5 +210,6 @@ def _limits(simple: Array) -> tuple[Array, Array]:
 
 def _batches(origins: Origins, knowledge: Knowledge) -> list[Origins]:
     """Pieces that are small enough to bound the memory."""
-    size = max(4_000_000 // (knowledge.series.shape[1] * (200 + 30 * knowledge.timing.horizon)), 1)
+    numbers = knowledge.series.shape[1] * (200 + 30 * knowledge.timing.horizon)
+    size = max(4_000_000 // numbers, 1)
     return [origins[first : first + size] for first in range(0, len(origins), size)]

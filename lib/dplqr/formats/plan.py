@@ -1,150 +1,214 @@
-"""The JSON form of a plan's attributes."""
+"""A plan's file: one JSON object, whose keys mean what the attributes of a :class:`Plan` mean."""
 
+import base64
 import json
 import math
-from os import PathLike
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import AfterValidator, Field, NonNegativeFloat, model_validator
 
 from .. import _checks as check
+from .._exchange import codes_for
 from ..forecasting.blend import Blend
 from ..forecasting.free import FreeForecaster
-from ..forecasting.knowledge import Knowledge, Timing
+from ..forecasting.knowledge import SIMPLE, Timing
+from ..forecasting.normal_equations import NormalEquations
 from ..forecasting.windows import Scaling
-from ..source import restored, stored
-from .plan_parts import checked_codes, checked_model, model_text
+from . import migrations
+from .arrays import Arrays, shaped
+from .parts import (
+    Code,
+    Count,
+    ScalingRecord,
+    SourceRecord,
+    Stamp,
+    TimingRecord,
+    check_codes,
+    code_values,
+)
+from .records import Record, checked
 
-FORMAT = "dplqr-plan"
-VERSION = 4
+FORMAT, VERSION = "dplqr-plan", 4
 #: The largest plan file that is read, in bytes.
 MAX_BYTES = 2_000_000_000
 
 
-def plan_bytes(attributes: dict[str, Any]) -> bytes:
-    """The file's content: the format, its version, and every attribute of the plan."""
-    content = {"format": FORMAT, "version": VERSION, **attributes}
-    content["sources"] = [*map(stored, content["sources"], content["incentives"].tolist())]
-    content["model"] = content["model"] and model_text(content["model"])
-    return json.dumps(content, default=_plain, allow_nan=False).encode() + b"\n"
+class BlendRecord(Arrays):
+    shares: Annotated[Any, shaped("p", len(SIMPLE))]
+    weights: list[Annotated[Any, shaped()]]
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else vars(value)
+class ForecasterRecord(Arrays):
+    columns: list[str]
+    step: str
+    utc: bool | None
+    timing: TimingRecord
+    scaling: ScalingRecord
+    blend: BlendRecord
+    calendars: Annotated[Any, shaped("sums", 2, "p")]
+    since: Stamp
+    first: Count
+
+    @classmethod
+    def values_of_forecaster(cls, forecaster: FreeForecaster) -> dict[str, Any]:
+        return cls.values_of(
+            forecaster,
+            timing=TimingRecord.values_of(forecaster.timing),
+            scaling=ScalingRecord.values_of(forecaster.scaling),
+            blend=BlendRecord.values_of(forecaster.blend),
+        )
+
+    def build(self, d: int) -> FreeForecaster:
+        timing, p = Timing(**self.timing.values()), len(self.columns)
+        if timing.horizon * p != d:
+            raise ValueError(
+                f"the forecaster has {timing.horizon} steps of {p} series, not {d} entries"
+            )
+        check.array("calendars", self.calendars, (2 * timing.season + 1, 2, p))
+        wanted = [cross.shape for cross in NormalEquations.empty(timing, p).crosses]
+        if [weights.shape for weights in self.blend.weights] != wanted:
+            raise ValueError(f"the forecaster's weights must have the shapes {wanted}")
+        parts = {"scaling": Scaling(**self.scaling.values()), "blend": Blend(**self.blend.values())}
+        return FreeForecaster(**self.values(columns=tuple(self.columns), timing=timing, **parts))
 
 
-def read_plan(path: str | PathLike[str]) -> dict[str, Any]:
-    """The attributes in a plan file, checked."""
-    path = check.path(path)
+class EncodedArray(Record):
+    """Little-endian 64-bit floats in base64. As digits they would be twice as long."""
+
+    shape: list[Count]
+    base64: str
+
+    @classmethod
+    def values_of_array(cls, values: np.ndarray) -> dict[str, Any]:
+        text = base64.b64encode(values.astype("<f8").tobytes()).decode()
+        return {"shape": values.shape, "base64": text}
+
+    def build(self) -> np.ndarray:
+        content = base64.b64decode(self.base64, validate=True)
+        return np.frombuffer(content, "<f8").reshape(self.shape)
+
+
+Encoded: Any = Annotated[EncodedArray, AfterValidator(EncodedArray.build)]
+
+
+class PaperModel(Arrays):
+    """The numbers of the paper's rule."""
+
+    rule: Literal["paper"]
+    psi: Annotated[Encoded, shaped("d", "d")]
+    covariances: Annotated[Encoded, shaped("n", "d", "d")]
+
+
+class JointModel(Arrays):
+    """Ψ and the :class:`Moments` of a rule that models the sources jointly."""
+
+    rule: Literal["correlated", "linear"]
+    psi: Annotated[Encoded, shaped("d", "d")]
+    mean: Annotated[Encoded, shaped("n + 2", "d")]
+    covariance: Annotated[Encoded, shaped("all", "all")]
+    shrinkage: Annotated[Encoded, shaped(least=0)]
+    has_prior: Annotated[Encoded, shaped()]
+    ridges: Encoded  # one may be infinite
+    chance: Annotated[Encoded, shaped()]
+    coded: Annotated[Encoded, shaped("coded")]
+    pooled: Annotated[Encoded, shaped("pooled")]
+
+    def check_for(self, n: int) -> None:
+        check.array("the model's mean", self.mean, (n + 2, "d"))
+        check.array("the model's covariance", self.covariance, (self.mean.size,) * 2)
+        check.nonnegative("the model's ridges", np.minimum(self.ridges, 1), (2,))
+
+
+class PlanFile(Arrays):
+    """A plan, in version 4."""
+
+    method: str
+    budget: NonNegativeFloat
+    sources: list[SourceRecord]
+    incentives: Annotated[Any, shaped("n", least=0)]
+    offset: Annotated[Any, shaped("d")]
+    weights: Annotated[Any, shaped()]
+    prior_weights: Annotated[Any, shaped("d", "d")] | None
+    expected_regret: NonNegativeFloat
+    marginal_value: NonNegativeFloat
+    lower_bound: NonNegativeFloat | None
+    history: Annotated[Any, shaped("rounds")] | None
+    path: Annotated[Any, shaped("rounds", "n")] | None
+    bounds: Annotated[Any, shaped(2, "d")] | None
+    columns: list[str] | None
+    forecaster: ForecasterRecord | None
+    codes: list[Code | None] | None
+    model: Annotated[PaperModel | JointModel, Field(discriminator="rule")] | None
+    trust: Annotated[float, Field(ge=0, le=1)]
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        n, d = len(self.sources), len(self.offset)
+        check.array("incentives", self.incentives, (n,))
+        check.array("weights", self.weights, (n, d) if self.weights.ndim < 3 else (n, d, d))
+        check_codes(self.sources, [None] * n if self.codes is None else self.codes)
+        if self.codes and self.weights.ndim < 3:
+            raise ValueError("symbols and counts need the linear rule's weights")
+        for code in self.codes or []:
+            if code:
+                check.array("what a code says", code.build().face_value, ("k", d))
+        if isinstance(self.model, JointModel):
+            self.model.check_for(n)
+        if self.bounds is not None and (self.bounds[0] >= self.bounds[1]).any():
+            raise ValueError("bounds must have each lower bound under its upper bound")
+        return self
+
+    @model_validator(mode="after")
+    def _adds_up(self) -> Self:
+        paid, bound, regret = sum(self.incentives.tolist()), self.lower_bound, self.expected_regret
+        may_fall_short = any(source.curve is not None for source in self.sources)
+        is_spent = math.isclose(paid, self.budget, rel_tol=1e-9, abs_tol=1e-300)
+        if not (is_spent or (may_fall_short and paid < self.budget)):
+            raise ValueError(
+                f"its payments add up to {paid:.12g}, but its budget is {self.budget:.12g}"
+            )
+        if bound is not None and bound > regret:
+            raise ValueError(f"its lower_bound, {bound!r}, exceeds its expected_regret, {regret!r}")
+        return self
+
+
+def plan_bytes(plan: Any) -> bytes:
+    """The file of a plan."""
+    pairs = zip(plan.sources, plan.incentives.tolist(), strict=True)
+    model = plan.model and {
+        key: value if key == "rule" else EncodedArray.values_of_array(value)
+        for key, value in plan.model.items()
+    }
+    content = PlanFile.values_of(
+        plan,
+        sources=[SourceRecord.values_of_source(source, paid) for source, paid in pairs],
+        forecaster=plan.forecaster and ForecasterRecord.values_of_forecaster(plan.forecaster),
+        codes=plan.codes and [code_values(code) for code in plan.codes],
+        model=model,
+    )
+    content = {"format": FORMAT, "version": VERSION} | content
+    return json.dumps(content, default=lambda x: x.tolist(), allow_nan=False).encode() + b"\n"
+
+
+def read_plan(path: Path) -> dict[str, Any]:
+    """The attributes of the plan in a file of any version."""
     try:
         check.within("its size in bytes", path.stat().st_size, MAX_BYTES)
-        return _checked(json.loads(path.read_bytes()))
+        content = json.loads(path.read_bytes())
+        file = checked(PlanFile, migrations.upgraded(content, FORMAT, VERSION))
+        sources = tuple(source.build() for source in file.sources)
+        codes = tuple(code and code.build() for code in file.codes) if file.codes else None
+        return file.values(
+            sources=sources,
+            columns=None if file.columns is None else tuple(file.columns),
+            forecaster=file.forecaster and file.forecaster.build(len(file.offset)),
+            # Each symbol's ε comes from its source's curve, and not from the file.
+            codes=codes_for(codes, sources, file.incentives),  # type: ignore[arg-type]
+            model=file.model and file.model.values(),
+        )
     except OSError as error:
         raise ValueError(f"{path} cannot be read: {error.strerror}") from error
-    except KeyError as error:
-        raise ValueError(f"{path} is not a usable plan: it lacks {error.args[0]}") from error
-    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(f"{path} is not a usable plan: {error}") from error
-
-
-def _checked(content: Any) -> dict[str, Any]:
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise ValueError(f'it lacks "format": "{FORMAT}"')
-    if (version := content.get("version", 0)) not in range(1, VERSION + 1):
-        raise ValueError(f"it has format version {version!r} and this dplqr reads 1 to {VERSION}")
-    if version < 3:  # older versions only lack things
-        content = content | {"codes": None, "model": None, "trust": 1.0}
-    if version < 2:
-        content["forecaster"] = None
-    if not isinstance(content["method"], str):
-        raise ValueError("method must be text")
-    sources = tuple(map(restored, content["sources"]))
-    offset = check.array("offset", content["offset"], ("d",))
-    n, d = len(sources), len(offset)
-    weights = check.array("weights", content["weights"])
-
-    def optional(name: str, shape: tuple[int | str, ...]) -> Any:
-        return None if content[name] is None else check.array(name, content[name], shape)
-
-    def amount(name: str) -> float:
-        return check.number(name, content[name], least=0)
-
-    bounds, columns = optional("bounds", (2, d)), content["columns"]
-    if bounds is not None and (bounds[0] >= bounds[1]).any():
-        raise ValueError("bounds must have each lower bound under its upper bound")
-    if columns is not None and not all(isinstance(name, str) for name in columns):
-        raise ValueError("columns must be text")
-    incentives = check.nonnegative("incentives", content["incentives"], (n,))
-    budget, regret = amount("budget"), amount("expected_regret")
-    unspent = (paid := sum(incentives.tolist())) < budget and any(x.curve for x in sources)
-    if not (unspent or math.isclose(paid, budget, rel_tol=1e-9, abs_tol=1e-300)):
-        raise ValueError(f"its payments add up to {paid:.12g}, but its budget is {budget:.12g}")
-    bound = None if content["lower_bound"] is None else amount("lower_bound")
-    if bound is not None and bound > regret:
-        raise ValueError(f"its lower_bound, {bound!r}, exceeds its expected_regret, {regret!r}")
-    codes = checked_codes(content["codes"], sources, incentives, d)
-    if codes and weights.ndim < 3:
-        raise ValueError("symbols and counts need the linear rule's weights")
-    return {
-        "method": content["method"],
-        "budget": budget,
-        "sources": sources,
-        "incentives": incentives,
-        "weights": check.array("weights", weights, (n, d) if weights.ndim < 3 else (n, d, d)),
-        "offset": offset,
-        "prior_weights": optional("prior_weights", (d, d)),
-        "expected_regret": regret,
-        "marginal_value": amount("marginal_value"),
-        "lower_bound": bound,
-        "history": optional("history", ("rounds",)),
-        "path": optional("path", ("rounds", n)),
-        "bounds": bounds,
-        "columns": None if columns is None else tuple(columns),
-        "forecaster": None
-        if content["forecaster"] is None
-        else _forecaster(content["forecaster"], d),
-        "codes": codes,
-        "model": None if content["model"] is None else checked_model(content["model"], n, d),
-        "trust": check.number("trust", content["trust"], least=0, most=1),
-    }
-
-
-def _forecaster(content: Any, d: int) -> FreeForecaster:
-    timing, columns = Timing(**content["timing"]), tuple(content["columns"])
-    if not all(isinstance(text, str) for text in (*columns, content["step"], content["since"])):
-        raise ValueError("the forecaster's columns, step and since must be text")
-    from ..tables.frames import moment
-
-    if moment("since", content["since"]).tz:
-        raise ValueError("since must have no time zone")
-    if timing.horizon * (p := len(columns)) != d:
-        raise ValueError(
-            f"the forecaster has {timing.horizon} steps of {p} series, not {d} entries"
-        )
-    calendars = check.array("calendars", content["calendars"], (2 * timing.season + 1, 2, p))
-    simple, inputs = Knowledge(np.zeros((timing.horizon, p)), timing).at(np.array([0]))
-    shares, weights = content["blend"]["shares"], content["blend"]["weights"]
-    if len(weights) != len(inputs):
-        raise ValueError(f"the forecaster has {len(weights)} regressions, not {len(inputs)}")
-    blend = Blend(
-        check.array("shares", shares, (p, len(simple))),
-        [
-            check.array("the forecaster's weights", each, (p, x.shape[2], timing.horizon))
-            for each, x in zip(weights, inputs, strict=True)
-        ],
-    )
-    scaling = Scaling(*(check.array(key, content["scaling"][key], (p,)) for key in ("low", "span")))
-    check.number("span", scaling.span.min(), above=0)
-    check.instance("utc", content["utc"], bool)
-    first = check.count("first", content["first"], least=0)
-    return FreeForecaster(
-        columns,
-        content["step"],
-        content["utc"],
-        timing,
-        scaling,
-        blend,
-        calendars,
-        content["since"],
-        first,
-    )

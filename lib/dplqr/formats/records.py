@@ -12,6 +12,17 @@ class Record(BaseModel):
         strict=True, extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True
     )
 
+    @classmethod
+    def values_of(cls, part: Any, **given: Any) -> dict[str, Any]:
+        """What to write for each field: the part's attribute of that name, unless it is given."""
+        return {
+            name: given[name] if name in given else getattr(part, name) for name in cls.model_fields
+        }
+
+    def values(self, **given: Any) -> dict[str, Any]:
+        """What was read for each field, unless it is given."""
+        return dict(self) | given
+
 
 _Record = TypeVar("_Record", bound=Record)
 
@@ -19,7 +30,7 @@ _Record = TypeVar("_Record", bound=Record)
 def checked(model: type[_Record], content: Any) -> _Record:
     """The content as a record, or a ValueError that names the first bad key and the cause."""
     try:
-        return model.model_validate(content)
+        return model.model_validate(content, context={})
     except ValidationError as error:
         raise ValueError(_in_words(error.errors()[0])) from None
 

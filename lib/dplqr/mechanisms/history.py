@@ -24,9 +24,6 @@ class History:
     span: Array
     day: int
 
-    def __getstate__(self) -> dict[str, object]:
-        return {"windows": self.windows, "psi": self.psi, "span": self.span, "day": self.day}
-
     @cached_property
     def surprises(self) -> Array:
         """(N, d) the truth less the free forecast."""

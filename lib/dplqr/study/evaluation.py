@@ -9,9 +9,10 @@ from .. import _checks as check
 from .._checks import Array
 from .._labels import aligned, by_name, in_order
 from .._windows import Windows
-from ..buyer.fitted import Frozen
+from ..buyer.rule import FixedRule
 from ..plan import Plan
-from .play import ForecastSeller, play
+from .play import play
+from .sellers import ForecastSeller
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,8 @@ def backtest(
     forecasts = by_name("forecasts", forecasts, plan.names)
     truth, forecasts, prior = aligned(truth=truth, forecasts=forecasts, prior=prior)
     forecasts = check.array("forecasts", forecasts, (len(plan.sources), "N", len(plan.offset)))
-    (_, N, d), (low, high) = forecasts.shape, (0, 1) if plan.bounds is None else plan.bounds
+    _, N, d = forecasts.shape
+    low, high = (0, 1) if plan.bounds is None else plan.bounds
     if any(source.channel.counted for source in plan.sources):
         raise ValueError("a plan with a source of counts is tested by its Study")
     if plan.prior_weights is None and not plan.codes:
@@ -76,8 +78,11 @@ def backtest(
         raise ValueError("prior is missing; this plan was fitted with a prior forecast")
     span, origins = high - low, np.arange(N)
     windows = Windows(origins=origins, priors=(check.array("prior", prior, (N, d)) - low) / span)
-    sellers = [ForecastSeller((x - low) / span, origins, 1) for x in forecasts]
-    fused = low + span * play(Frozen(plan), sellers, windows, check.seed(seed)).forecast
+    sellers = [
+        ForecastSeller(source, (values - low) / span, origins, horizon=1)
+        for source, values in zip(plan.sources, forecasts, strict=True)
+    ]
+    fused = low + span * play(FixedRule(plan), sellers, windows, check.seed(seed))
     psi = check.array("psi", psi, (d, d))
     return score(psi / np.outer(span, span), truth, within(clip, fused))
 
@@ -94,10 +99,8 @@ def mean_interval(
     """
     from scipy.special import stdtrit
 
-    values, block = (
-        check.array("values", in_order("values", values), ("N",)),
-        check.count("block", block),
-    )
+    values = check.array("values", in_order("values", values), ("N",))
+    block = check.count("block", block)
     if len(values) < 2 * block:
         raise ValueError(f"values has {len(values)} items, fewer than two blocks of {block}")
     blocks = len(values) // block

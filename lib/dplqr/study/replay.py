@@ -15,14 +15,14 @@ from .._progress import task
 from ..buyer.buyer import Buyer
 from ..buyer.costs import regret_of
 from ..buyer.cover import Cover
+from ..buyer.free_forecast import FreeForecast
 from ..errors import upgrade_step
 from ..source import Source, names_of
-from ..tables.offers import Offers, dated
-from ..vendor.correction import corrects
-from .events import Events
-from .play import CountSeller, ForecastSeller, Outcomes, Seller, accounts, play
+from ..tables.offers import dated
+from .play import play
+from .sellers import Outcomes
 from .split import MIN_WINDOWS, gapless
-from .vendors import fitted, forecaster
+from .vendors import CountTable, ForecastModel, accounts, reach_of, seller_of, supply_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,112 +83,94 @@ def replay(
     tables = by_name("forecasts", forecasts, names) if isinstance(forecasts, Mapping) else forecasts
     if not isinstance(tables, list | tuple) or len(tables) != len(names):
         raise ValueError(f"forecasts must map each of {names} to its table")
-    clock, own, learner = copy.deepcopy(buyer.parts)
-    seen, timing = own.follower.seen, own.timing
+    state = copy.deepcopy(buyer.state)
+    clock, free, learner = state
+    seen, T = free.follower.seen, free.timing.horizon
     given = clock.table("series", series)
     rows = given.loc[clock.next :]
-    rows = clock.following("series", rows, seen) if len(rows) else rows
-    origins = np.arange(own.origin, seen + len(rows) - timing.horizon + 1, every)
+    if len(rows):
+        stamps = pd.DatetimeIndex(rows.index)
+        rows = clock.following("series", rows.set_axis(clock.shown_as(stamps)), seen)
+    origins = np.arange(free.origin, seen + len(rows) - T + 1, every)
     if not len(origins):
         raise ValueError(f"series must cover the buyer's next window, up to {buyer.window[-1]}")
 
-    windows = own.advance(rows.to_numpy(), origins)
-    truth = windows.priors + own.outcomes(windows).surprises
-    # The vendors' tables are lined up on the steps from the first that any request can name.
-    frame = rows.reindex(clock.stamps(-own.back, own.back + len(rows)))
-    at = origins - seen + own.back
-    correct = check.truth("correct", correct)
-    outcomes = outcomes_of(truth, frame.index[at], timing.lag) if correct else None
-    sellers: list[Seller] = []
-    for name, source, cover, table in zip(
-        names, buyer.sources, learner.covers, tables, strict=True
-    ):
-        with check.located(f"source {name!r}"):
-            if table is None:
-                known = np.full(windows.priors.shape, np.nan)
-                sellers.append(ForecastSeller(known, at, timing.horizon))
-            elif source.channel.counted:
-                sellers.append(CountSeller(Events(table, frame, timing).counts, at, own.back))
-            elif hasattr(table, "fit"):
-                whole = given.reindex(clock.stamps(-seen, seen + len(rows)))
-                values = own.scaling.apply(whole.to_numpy())[:, cover.columns]
-                made = _modelled(source, table, values, seen, origins, timing.horizon)
-                sellers.append(seller_of(source, cover, made, at, timing.horizon, outcomes))
-            else:
-                part, scaling = frame.iloc[:, cover.columns], cover.scaling(own.scaling)
-                offers = Offers(dated(table, [*part.columns]), part, timing.horizon, scaling.apply)
-                if source.scope == "record":
-                    _check_uses(source, offers.reach(at), "these windows use one row of its table")
-                sellers.append(seller_of(source, cover, offers(at), at, timing.horizon, outcomes))
-            if table is not None and not sellers[-1].has.any():
-                raise ValueError(f"its table covers no window from {frame.index[at[0]]} on")
+    frame = given.reindex(clock.stamps(-seen, seen + len(rows)))  # from the buyer's first step
+    frame.attrs = rows.attrs
+    starts = pd.DatetimeIndex(frame.index[origins])
+    windows = state.advance(rows.to_numpy(), origins)
+    truth = windows.priors + free.outcomes(windows).surprises
+    outcomes = None
+    if check.truth("correct", correct):
+        outcomes = Outcomes(truth, starts.time, free.timing.lag)
+    sellers = []
+    for i, (source, cover) in enumerate(zip(buyer.sources, learner.orders.covers, strict=True)):
+        with check.located(f"source {names[i]!r}"):
+            stock = _stock(source, tables[i], cover, frame, free, origins)
+            sellers.append(seller_of(source, cover, stock, origins, T, outcomes))
+            if tables[i] is not None and not sellers[i].can_answer.any():
+                raise ValueError(f"its table covers no window from {starts[0]} on")
 
-    played = play(learner, sellers, windows, seed, own.outcomes)
-    regret, free = (
-        regret_of(learner.psi, learner.costs, x, truth) for x in (played.forecast, windows.priors)
-    )
-    forecast, prior, happened = (
-        own.scaling.undo(x.reshape(len(x), timing.horizon, -1)).reshape(x.shape)
-        for x in (played.forecast, windows.priors, truth)
-    )
-    clock.next = clock.stamps(len(rows), 1)[0]
+    forecast = play(learner, sellers, windows, seed, free.outcomes)
+    regret = regret_of(learner.psi, learner.costs, forecast, truth)
+    free_regret = regret_of(learner.psi, learner.costs, windows.priors, truth)
+    state.catch_up()
+
+    def real(scaled: Array) -> Array:
+        return free.scaling.undo(scaled.reshape(len(origins), T, -1)).reshape(scaled.shape)
+
     return Replay(
-        clock.shown_as(pd.DatetimeIndex(frame.index[at])),
-        forecast,
-        regret,
-        free,
-        played.payments,
-        played.epsilons,
-        pd.DataFrame(accounts(played, sellers, buyer.sources), pd.Index(names, name="source")),
-        Buyer.of(clock, own, learner),
-        prior,
-        happened,
+        stamps=clock.shown_as(starts),
+        forecast=real(forecast),
+        regret=regret,
+        free=free_regret,
+        payments=np.column_stack([seller.payments for seller in sellers]),
+        epsilons=np.column_stack([seller.epsilons for seller in sellers]),
+        accounts=accounts(sellers),
+        buyer=Buyer.of(state),
+        prior=real(windows.priors),
+        truth=real(truth),
     )
 
 
-def _modelled(
-    source: Source, kind: Any, series: Array, seen: int, origins: Origins, horizon: int
-) -> Array:
-    """(N, d) forecasts by a model that learns from the first ``seen`` steps; NaN after a gap."""
-    model = forecaster(kind, 1, 0)
+def _stock(
+    source: Source,
+    given: Any,
+    cover: Cover,
+    frame: pd.DataFrame,
+    free: FreeForecast,
+    origins: Origins,
+) -> Array | CountTable:
+    """What a source has to sell: its counts, or its (N, d) forecasts with NaN where it has none."""
+    T, part = free.timing.horizon, frame.iloc[:, cover.columns]
+    if given is None:
+        return np.full((len(origins), T * part.shape[1]), np.nan)
+    if not (source.channel.counted or hasattr(given, "fit")):
+        given = dated(given, list(part.columns))
+    supply = supply_of(source, given, cover, frame, free.scaling, free.timing, seed=0)
+    if isinstance(supply, CountTable):
+        return supply
     if source.scope == "record":
-        _check_uses(source, model.window, "its forecaster uses one")
-    blank, on = np.isnan(series), np.arange(model.window, seen - horizon + 1)
-    if len(on := on[gapless(blank, on - model.window, on + horizon)]) < MIN_WINDOWS:
-        raise ValueError(
-            f"its forecaster has {len(on)} windows to learn from, and needs {MIN_WINDOWS}; give "
-            "series more of the rows that the buyer has seen"
-        )
-    made = np.full((len(origins), horizon * series.shape[1]), np.nan)
-    if (whole := gapless(blank, origins - model.window, origins)).any():
-        made[whole] = fitted(model, series, on, horizon)(origins[whole])
-    return made
+        _check_reach(source, *reach_of(supply, origins))
+    if isinstance(supply, ForecastModel):
+        known = np.arange(supply.window, origins[0] - free.timing.lag + 1)
+        known = known[gapless(part.isna().to_numpy(), known - supply.window, known + T)]
+        if len(known) < MIN_WINDOWS:
+            raise ValueError(
+                f"its forecaster has {len(known)} windows to learn from, and needs {MIN_WINDOWS}; "
+                "give series more of the rows that the buyer has seen"
+            )
+        supply.fit(known)
+    return supply.forecasts(origins)
 
 
-def _check_uses(source: Source, uses: int, how: str) -> None:
+def _check_reach(source: Source, reach: int, by_forecaster: bool) -> None:
     """Refuse to play releases that would break a promise for a record."""
-    if source.window < uses:
+    if source.window < reach:
+        use = "these windows use one row of its table"
+        if by_forecaster:
+            use = "its forecaster uses one"
         raise ValueError(
-            f"its ε is to cover a record, and {how} {uses} times; set the source's window to that "
+            f"its ε is to cover a record, and {use} {reach} times; set the source's window to that "
             + upgrade_step("Give a record's window")
         )
-
-
-def outcomes_of(truth: Array, starts: pd.Index, lag: int) -> Outcomes:
-    """The outcomes of windows that start at these stamps."""
-    return Outcomes(truth, pd.DatetimeIndex(starts).time, lag)
-
-
-def seller_of(
-    source: Source,
-    cover: Cover,
-    values: Array,
-    origins: Origins,
-    horizon: int,
-    outcomes: Outcomes | None,
-) -> Seller:
-    """A seller of forecasts, which corrects them by the outcomes if its promise allows that."""
-    if outcomes is None or not corrects(source):
-        return ForecastSeller(values, origins, horizon)
-    own = outcomes._replace(truth=outcomes.truth[:, cover.entries])
-    return ForecastSeller(values, origins, horizon, own)

@@ -16,45 +16,40 @@ from .._checks import Array
 from .._labels import by_name, in_order
 from .._progress import task
 from ..buyer.buyer import Buyer
-from ..buyer.costs import regret_of
-from ..buyer.fitted import Frozen, plan_of, readers_of
-from ..buyer.free_forecast import Rounds
-from ..buyer.learner import Learner
+from ..buyer.orders import GAP
+from ..buyer.state import State
 from ..controllers.base import LoadController
 from ..curves import Logistic
 from ..fusion.base import Fusion
-from ..fusion.linear import LinearFusion
 from ..fusion.rules import RULES, fit_rule
 from ..paper.lqr import LQR
 from ..plan import Plan
 from ..solvers.allocation import MAX_BUDGET, allocate, listed_sources, sweep
 from ..solvers.budgets import best_budget, entry_price
 from ..solvers.codes import fit_codes
-from ..source import Source, names_of
+from ..source import Source
 from ..tables.clock import Clock
 from ..tables.frames import regular
 from ..vendor.correction import WINDOWS, corrects
-from .evaluation import mean_interval, within
-from .play import CountSeller, Seller, accounts, play
-from .replay import outcomes_of, seller_of
+from .evaluation import mean_interval
 from .report import Report
-from .samples import Samples, prepare
-from .trial import RECORD, Refits, Trial, corrected
+from .runs import Run, exact_run, planned, private_run
+from .samples import Samples, Settings, prepare
+from .trial import Refits, Trial, corrected
 from .vendors import with_reach
 from .verdict import verdict
 from .worth import Worth
 
 SAMPLES = ("exact", "private")
-#: The gap that a study asks for, unless it is told another.
-GAP = 1e-3
 
 
-class _Run(NamedTuple):
-    """A trial, the vendors' accounts at its end, and the rule that learnt in it, if one did."""
+class Contest(NamedTuple):
+    """Our run, the plan to show for it, the problem that this solves, and the rivals by name."""
 
-    trial: Trial
-    accounts: list[dict[str, float]]
-    learner: Learner | None
+    ours: Run
+    first: Plan
+    problem: tuple[Fusion, list[Source]]
+    rivals: dict[str, Trial]
 
 
 class Study:
@@ -122,8 +117,9 @@ class Study:
                 f"system must be an LQR, a Battery or a Purchase, not a {type(system).__name__}"
             )
         least = 1 if isinstance(system, LQR) else system.horizon  # real plans cannot overlap
-        self._every = check.count("every", least if every is None else every, least)
-        if isinstance(system, LQR) and system.p != (p := self.series.shape[1]):
+        every = check.count("every", least if every is None else every, least)
+        p = self.series.shape[1]
+        if isinstance(system, LQR) and system.p != p:
             raise ValueError(
                 f"system has {system.p} inputs but there are {p} series; they must match"
             )
@@ -132,10 +128,12 @@ class Study:
         delay, self.seed = check.count("delay", delay, least=0), check.seed(seed)
         check.choice("sample", sample, SAMPLES)
         check.instance("correct", correct, bool)
-        self.sample, self._correct = sample, correct and sample == "private"
+        self.sample, exact = sample, sample == "exact"
         self._sources = _usable([source for source, _ in vendors], len(vendors), sample)
         self._vendors, self._clock = vendors, Clock.of(self.series, series)
-        self._settings = test, calibration, delay, season, bounds, self.seed, self._every
+        self._settings = Settings(
+            test, calibration, delay, season, bounds, self.seed, every, exact, correct and not exact
+        )
         self._fitted: dict[Any, Fusion] = {}
         try:
             self._fits("linear")
@@ -146,8 +144,7 @@ class Study:
 
     @cached_property
     def samples(self) -> Samples:
-        exact = self.sample == "exact"
-        samples = prepare(self.series, self.system, self._vendors, *self._settings, exact)
+        samples = prepare(self.series, self.system, self._vendors, self._settings)
         self._vendors = []  # their tables can be large
         return samples
 
@@ -161,17 +158,11 @@ class Study:
 
     @cached_property
     def free(self) -> dict[str, Array]:
-        return {name: self._regret(x) for name, x in self.samples.free.items()}
+        return {name: self.samples.regret(x) for name, x in self.samples.free.items()}
 
-    @cached_property
+    @property
     def refits(self) -> Refits:
-        period = self._rounds.period
-        return Refits(RECORD * period, period, self.samples.own.timing.lag)
-
-    @cached_property
-    def _rounds(self) -> Rounds:
-        first = int(self.samples.test.origins[0])
-        return Rounds.starting(self.series.index, self.samples.own.timing, first)
+        return self.samples.refits
 
     def _fits(self, rule: str) -> None:
         """Refuse more sources than the rule can model, before any work is done."""
@@ -216,14 +207,14 @@ class Study:
         if clip is not None and refit and rule == "linear":
             raise ValueError("clip needs weights that stay fixed; turn the refits off")
         if self.sample == "private" and refit and rule == "linear":
-            return [self._private(sources, float(x), seed).trial for x in budgets]
+            return [private_run(self.samples, sources, float(x), seed).trial for x in budgets]
         if all(source.channel.entrywise for source in sources):
             fusion = self._fusion(rule, sources)
             pairs = [(fusion, plan) for plan in sweep(fusion, sources, budgets)]
         else:
             fitted = [(self._fusion(rule, sources, budget), budget) for budget in budgets]
             pairs = [(fusion, allocate(fusion, sources, budget)) for fusion, budget in fitted]
-        return [self._exact(*pair, seed, refit, clip).trial for pair in pairs]
+        return [exact_run(self.samples, *pair, seed, refit, clip).trial for pair in pairs]
 
     def interval(self, values: ArrayLike) -> tuple[float, float, float]:
         """The mean of one value per test window, and the ends of its 95% interval.
@@ -263,88 +254,132 @@ class Study:
         self._fits(rule)
         if price and self.samples.costs:
             raise ValueError("price is for an LQR; a battery has a slope, a purchase its own price")
-        sources, seed, search = self.sources, self.seed, (gap, time_limit)
-        problem: tuple[Fusion, list[Source]]
-        if self.sample == "private" and rule == "linear":
-            ours, others = self._private(sources, budget, seed, *search), {}
-            unpaid: Trial | None = self._private(sources, 0.0, seed).trial
-            assert ours.learner is not None
-            problem = ours.learner.problem(renew=False)
-            # A correction carries each forecast, and so each record, into further releases.
-            # The window's type says whether it was stated.
-            reached = [1 + WINDOWS * (self._correct and corrects(source)) for source in sources]
-            pairs = zip(ours.trial.latest.sources, reached, strict=True)
-            shown = (replace(s, window=type(s.window)(s.window * k)) for s, k in pairs)
-            first = replace(ours.trial.latest, sources=tuple(shown))
+        private = self.sample == "private" and rule == "linear"
+        if private:
+            ours, first, problem, rivals = self._private_contest(budget, gap, time_limit)
         else:
-            fusion, nothing = (self._fusion(rule, sources, x, time_limit) for x in (budget, 0.0))
-            first, problem = (
-                allocate(fusion, sources, budget, "global", *search),
-                (fusion, [*sources]),
-            )
-            ours, others = self._exact(fusion, first, seed), self._papers(budget, time_limit)
-            unpaid = None
-            if not entry_price(nothing, sources):
-                unpaid = self._exact(nothing, allocate(nothing, sources, 0), seed).trial
+            ours, first, problem, rivals = self._exact_contest(rule, budget, gap, time_limit)
         best = best_budget(*problem, price, time_limit=time_limit) if price else None
-        if best and ours.learner and self.sample == "private":
-            best = _planned(copy.deepcopy(ours.learner), best)
-        trials = {"plan": ours.trial, **others} | ({"paying nothing": unpaid} if unpaid else {})
+        if best and private:
+            assert ours.learner
+            best = planned(copy.deepcopy(ours.learner), best)
         spent = budget
-        if not _logistic(sources):  # other curves may leave some of it
-            paid = sum(account["payments"] for account in ours.accounts)
-            spent = float(f"{paid / len(self.stamps):.12g}")
-        regrets = {name: trial.regret for name, trial in trials.items()} | self.free
-        expected = {name: trial.predicted.mean() for name, trial in trials.items()}
-        expected["free"], worth = self._expected_of_free(), None
-        if costs := self.samples.costs:
-            made = {name: trial.forecast for name, trial in trials.items()} | self.samples.free
-            real, truth = costs.controller, costs.real(self.samples.test.truth)
-            regrets = {name: real.loss(costs.real(x), truth) for name, x in made.items()}
-            value = None if (values := real.value(truth)) is None else float(values.mean())
-            worth = Worth(real.unit, real.dollars, real.hours * self._every, value)
-            expected, price = {}, real.dollars and 1 / real.dollars
-        rows = [
-            {
-                "method": name,
-                "budget": trials[name].plan.budget if name in trials else 0.0,
-                "expected_regret": float(expected[name]) if name in expected else None,
-                "realised_regret": mean,
-                "low": max(low, 0.0),
-                "high": high,
-            }
-            for name, (mean, low, high) in zip(
-                regrets, map(self.interval, regrets.values()), strict=True
-            )
-        ]
-        forecaster, parts = self.samples.forecaster, (self._clock, self.samples.own)
+        if not _logistic(self.sources):  # other curves may leave some of it
+            spent = float(f"{ours.accounts['payments'].sum() / len(self.stamps):.12g}")
+
+        trials, worth = {"plan": ours.trial} | rivals, self._worth()
+        if worth:
+            price = None if worth.price is None else 1 / worth.price
+        losses = self._losses(trials)
+        sends_forecasts = any(not source.channel.counted for source in self.sources)
         return Report(
-            plan=replace(
-                trials["plan"].latest,
-                bounds=np.tile(forecaster.scaling.bounds.T, self.system.horizon),
-                columns=forecaster.columns,
-                forecaster=forecaster,
-            ),
+            plan=self._in_real_units(ours.trial.latest),
             first=first,
             rule=rule,
             stamps=self.stamps,
-            rows=rows,
-            verdict=verdict(regrets, self.interval, spent, price, self.samples.doubts),
+            rows=[self._row(name, values, trials.get(name)) for name, values in losses.items()],
+            verdict=verdict(losses, self.interval, spent, price, self.samples.doubts),
             best=best,
             sample=self.sample,
-            exposed=len(self.samples.calibration.origins)
-            * any(not s.channel.counted for s in sources),
-            accounts=pd.DataFrame(ours.accounts, pd.Index(names_of(sources), name="source")),
-            buyer=Buyer.of(*copy.deepcopy(parts), ours.learner) if ours.learner else None,
+            exposed=len(self.samples.calibration.origins) if sends_forecasts else 0,
+            accounts=ours.accounts,
+            buyer=self._buyer(ours),
             problem=problem,
             worth=worth,
             spent=spent,
-            trained=any(model for model, _ in self.samples.reach),
+            trained=any(by_forecaster for _, by_forecaster in self.samples.reach),
         )
+
+    def _private_contest(self, budget: float, gap: float, time_limit: float | None) -> Contest:
+        ours = private_run(self.samples, self.sources, budget, self.seed, gap, time_limit)
+        unpaid = private_run(self.samples, self.sources, 0.0, self.seed)
+        assert ours.learner
+        first = ours.trial.latest
+        if self._settings.correct:  # that carries each record into further releases
+            reused = (x.reused(1 + WINDOWS) if corrects(x) else x for x in first.sources)
+            first = replace(first, sources=tuple(reused))
+        problem = ours.learner.orders.problem(ours.learner.gains)
+        return Contest(ours, first, problem, {"paying nothing": unpaid.trial})
+
+    def _exact_contest(
+        self, rule: str, budget: float, gap: float, time_limit: float | None
+    ) -> Contest:
+        sources = self.sources
+        fusion = self._fusion(rule, sources, budget, time_limit)
+        first = allocate(fusion, sources, budget, "global", gap, time_limit)
+        ours = exact_run(self.samples, fusion, first, self.seed)
+        rivals = self._papers(budget, time_limit)
+        unpaid = self._fusion(rule, sources, 0.0, time_limit)
+        if entry_price(unpaid, sources) == 0:
+            plan = allocate(unpaid, sources, 0)
+            rivals["paying nothing"] = exact_run(self.samples, unpaid, plan, self.seed).trial
+        return Contest(ours, first, (fusion, list(sources)), rivals)
+
+    def _papers(self, budget: float, time_limit: float | None) -> dict[str, Trial]:
+        """The paper's two methods with Laplace noise. They take no counts, and only its curves."""
+        if self.samples.count_tables or not _logistic(self.sources):
+            return {}
+        sources = [replace(source, mechanism="laplace", delta=None) for source in self.sources]
+        fusion, trials = self._fusion("paper", sources), {}
+        for method in ("acs", "uniform"):
+            plan = allocate(fusion, sources, budget, method, time_limit=time_limit)
+            trials[method] = exact_run(self.samples, fusion, plan, self.seed).trial
+        return trials
+
+    def _losses(self, trials: dict[str, Trial]) -> dict[str, Array]:
+        """What each trial and each free forecast loses in each window, in a verdict's units."""
+        costs = self.samples.costs
+        if costs is None:
+            return {name: trial.regret for name, trial in trials.items()} | self.free
+        forecasts = {name: trial.forecast for name, trial in trials.items()} | self.samples.free
+        truth = costs.real(self.samples.test.truth)
+        return {name: costs.controller.loss(costs.real(x), truth) for name, x in forecasts.items()}
+
+    def _worth(self) -> Worth | None:
+        costs = self.samples.costs
+        if costs is None:
+            return None
+        controller = costs.controller
+        values = controller.value(costs.real(self.samples.test.truth))
+        value = None if values is None else float(values.mean())
+        hours = controller.hours * self._settings.every
+        return Worth(controller.unit, controller.dollars, hours, value)
+
+    def _row(self, name: str, losses: Array, trial: Trial | None) -> dict[str, Any]:
+        """A row of the report. True costs have no model, and so no expected regret."""
+        samples, predicted = self.samples, None
+        if trial and not samples.costs:
+            predicted = trial.predicted
+        elif name == "free" and not samples.costs:
+            modelled = np.full(len(losses), samples.history.regret)
+            predicted = corrected(modelled, losses, samples.test.origins, samples.refits)
+        mean, low, high = self.interval(losses)
+        return {
+            "method": name,
+            "budget": trial.plan.budget if trial else 0.0,
+            "expected_regret": None if predicted is None else float(predicted.mean()),
+            "realised_regret": mean,
+            "low": max(low, 0.0),
+            "high": high,
+        }
+
+    def _in_real_units(self, plan: Plan) -> Plan:
+        forecaster = self.samples.forecaster
+        bounds = np.tile(forecaster.scaling.bounds.T, self.system.horizon)
+        return replace(plan, bounds=bounds, columns=forecaster.columns, forecaster=forecaster)
+
+    def _buyer(self, run: Run) -> Buyer | None:
+        if run.learner is None:
+            return None
+        clock, free = copy.deepcopy((self._clock, self.samples.free_forecast))
+        state = State(clock, free, run.learner)
+        state.catch_up()
+        return Buyer.of(state)
 
     def _checked(self, sources: Sequence[Source]) -> tuple[Source, ...]:
         sources = _usable(sources, len(self.sources), self.sample)
-        if all(names := [source.name or "" for source in self.sources]):
+        names = [source.name or "" for source in self.sources]
+        if all(names):
             sources = tuple(by_name("sources", sources, names))
         for new, old in zip(sources, self.sources, strict=True):
             if new.channel.counted != old.channel.counted:
@@ -366,7 +401,7 @@ class Study:
     ) -> Fusion:
         if self.sample == "private":
             raise ValueError('a rule is fitted on forecasts without noise; set sample = "exact"')
-        psi, (_, truth, forecasts, prior) = self.samples.past.psi, self.samples.calibration
+        psi, (_, truth, forecasts, prior) = self.samples.history.psi, self.samples.calibration
         if all(source.channel.entrywise for source in sources):
             if rule not in self._fitted:
                 self._fitted[rule] = fit_rule(rule, psi, truth, forecasts, prior, keep_prior=True)
@@ -374,96 +409,20 @@ class Study:
         if rule != "linear":
             raise ValueError(f"symbols and counts need the linear rule, not {rule!r}")
         budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
-        if (key := (*sources, budget)) not in self._fitted:
-            counts = self.samples.counts
+        key, counts = (*sources, budget), self.samples.counts
+        if key not in self._fitted:
             self._fitted[key] = fit_codes(
-                *(psi, truth, forecasts, np.asarray(prior), sources, budget),
+                psi,
+                truth,
+                forecasts,
+                np.asarray(prior),
+                sources,
+                budget,
                 keep_prior=True,
                 time_limit=time_limit,
                 counted=counts.fitted(psi, sources, budget, self.seed) if counts else None,
             )
         return self._fitted[key]
-
-    def _papers(self, budget: float, time_limit: float | None) -> dict[str, Trial]:
-        """The paper's two methods with Laplace noise. They take no counts, and only its curves."""
-        if self.samples.events or not _logistic(self.sources):
-            return {}
-        sources = [replace(source, mechanism="laplace", delta=None) for source in self.sources]
-        fusion = self._fusion("paper", sources)
-        plans = (
-            allocate(fusion, sources, budget, x, time_limit=time_limit) for x in ("acs", "uniform")
-        )
-        return {plan.method: self._exact(fusion, plan, self.seed).trial for plan in plans}
-
-    def _exact(
-        self,
-        fusion: Fusion,
-        plan: Plan,
-        seed: int,
-        refit: bool = True,
-        clip: tuple[float, float] | None = None,
-    ) -> _Run:
-        if not (refit and isinstance(fusion, LinearFusion)):
-            return self._played(Frozen(plan), plan, seed, clip)
-        fitted = plan.incentives, readers_of(fusion, plan, fusion.moments.mean[2:])
-        past, costs = self.samples.past, self.samples.costs
-        learner = Learner(past, self._rounds, plan.sources, plan.budget, fitted, costs=costs)
-        run = self._played(learner, plan, seed)
-        return run._replace(trial=replace(run.trial, latest=plan_of(learner, plan)))
-
-    def _private(
-        self,
-        sources: Sequence[Source],
-        budget: float,
-        seed: int,
-        gap: float = GAP,
-        time_limit: float | None = None,
-    ) -> _Run:
-        known = [*self.series.columns], self.samples.costs
-        learner = Learner(self.samples.past, self._rounds, sources, budget, None, *known)
-        start = allocate(*learner.problem(), budget, gap=GAP)
-        run = self._played(learner, plan_of(learner, start), seed)
-        learner.pay(learner.payments)  # the last plan is for the season that now begins
-        end = allocate(*learner.problem(), budget, "global", gap, time_limit)
-        return run._replace(trial=replace(run.trial, latest=_planned(learner, end)))
-
-    def _played(
-        self, rule: Learner | Frozen, plan: Plan, seed: int, clip: tuple[float, float] | None = None
-    ) -> _Run:
-        own, (origins, truth, forecasts, _) = self.samples.own, self.samples.test
-        outcomes = outcomes_of(truth, self.stamps, own.timing.lag) if self._correct else None
-        T = own.timing.horizon
-        sellers: list[Seller] = [
-            CountSeller(self.samples.events[i].counts, origins, own.back)
-            if source.channel.counted
-            else seller_of(source, cover, forecasts[i][:, cover.entries], origins, T, outcomes)
-            for i, (source, cover) in enumerate(zip(rule.sources, self.samples.covers, strict=True))
-        ]
-        played = play(rule, sellers, self.samples.windows, seed, own.outcomes)
-        rule.learn(own.origin, own.outcomes)
-        regret = self._regret(forecast := within(clip, played.forecast))
-        learner, modelled = (
-            rule if isinstance(rule, Learner) else None,
-            np.full(len(truth), plan.expected_regret),
-        )
-        predicted = corrected(modelled, regret, origins, self.refits) if learner else modelled
-        trial = Trial(plan, plan, forecast, regret, modelled, predicted)
-        return _Run(trial, accounts(played, sellers, rule.sources), learner)
-
-    def _regret(self, forecast: Array) -> Array:
-        return regret_of(
-            self.samples.past.psi, self.samples.costs, forecast, self.samples.test.truth
-        )
-
-    def _expected_of_free(self) -> float:
-        modelled = np.full(len(self.stamps), self.samples.past.regret)
-        return corrected(modelled, self.free["free"], self.samples.test.origins, self.refits).mean()
-
-
-def _planned(learner: Learner, payments: Plan) -> Plan:
-    """Give a learner the payments of a plan for its own problem, and make a whole plan of it."""
-    learner.pay(payments.incentives)
-    return plan_of(learner, payments)
 
 
 def _usable(sources: Sequence[Source], count: int, sample: str) -> tuple[Source, ...]:

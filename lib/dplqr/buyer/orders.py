@@ -1,0 +1,149 @@
+"""What a buyer pays each source and asks of it, and how it reads the answers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import Array
+from .._windows import Windows
+from ..curves import Curves
+from ..fusion.linear import LinearFusion
+from ..mechanisms.base import FAINT, Reader
+from ..mechanisms.history import History
+from ..plan import Plan
+from ..solvers.allocation import allocate
+from ..source import Source
+from .cover import Cover
+from .gains import GainEstimator
+from .payments import fusion_of, noise_law, with_unit_noise
+from .rule import Order, Sent
+
+#: The rounds over which a source's bias, or its share of the series, is averaged.
+LEVEL = 16
+#: A source is not asked if a share of its ε is less than this.
+LEAST = 1e-6
+#: The gap to which payments are optimal, which is far finer than estimated moments are.
+GAP = 1e-3
+
+
+class Orders:
+    """The n sources' payments and readers for the next window. At first all are paid alike.
+
+    Args:
+        sources: their terms.
+        budget: the total paid for each window.
+        columns: the names of the series.
+        horizon: the steps in a window.
+
+    Attributes:
+        covers: what each source forecasts.
+        sizes: how many entries that is.
+        epsilons: (n,) what the payments buy on the sources' curves.
+        shares: (n,) the ε to ask for on each entry, symbol or event, or 0 for no request.
+        reach: (n,) that of each reader.
+        laws: (n, 2) how each source's noise depends on its ε, from :func:`noise_law`.
+        evidence: (n,) the sum of ε² over the rounds that each reader's level rests on.
+    """
+
+    def __init__(
+        self, sources: Sequence[Source], budget: float, columns: Sequence[str], horizon: int
+    ) -> None:
+        n, self._entries = len(sources), len(columns) * horizon
+        self.sources, self.budget = tuple(sources), budget
+        self.covers = [Cover.of(source, columns, horizon) for source in sources]
+        self.sizes = [cover.size(self._entries) for cover in self.covers]
+        self.laws, self.evidence = np.zeros((n, 2)), np.zeros(n)
+        self._most_evidence = np.array([LEVEL * source.epsilon(budget) ** 2 for source in sources])
+        self._share_counts = np.array([*map(Source.shares, sources, self.sizes)])
+        self.place(Curves(sources, self._entries).trimmed(np.full(n, budget / n)), [])
+
+    def place(self, payments: Array, readers: Sequence[Reader]) -> None:
+        """Take these payments and readers from now on."""
+        self.payments, self.readers = payments, list(readers)
+        self.epsilons = self._bought(payments)
+        shares = self.epsilons / self._share_counts
+        self.shares = np.where(shares >= LEAST, shares, 0)
+        self.reach = np.clip([reader.reach for reader in readers], 1e-12, 1)
+
+    def start(self) -> None:
+        """Trust the first readers' levels as if they had been learnt, unless they are unknown."""
+        known = [np.isfinite(reader.level).all() for reader in self.readers]
+        self.evidence = np.where(known, self._most_evidence, 0)
+
+    def design(self, payments: Array, season: History) -> None:
+        """Take these payments, with readers that suit them and the season."""
+        shares = np.maximum(self._bought(payments) / self._share_counts, FAINT)
+        readers = [
+            self.covers[i].designer(source, season)(shares[i], self._level(i))
+            for i, source in enumerate(self.sources)
+        ]
+        self.place(payments, readers)
+
+    def order(self, i: int, windows: Windows) -> Order:
+        """The order to source i for these windows."""
+        source, share, windows = self.sources[i], self.shares[i], self.covers[i].cut(windows)
+        question = source.channel.question(self.readers[i], windows, source.sensitivity)
+        return Order(self.payments[i], share, share * source.parts(self.sizes[i]), question)
+
+    def moves(self, windows: Windows, answered: np.ndarray, sent: Sent) -> Array:
+        """The (N, n, d) moves from the free forecast, which are zero where no release came."""
+        moves = np.zeros((*answered.shape, self._entries))
+        for i, (source, reader) in enumerate(zip(self.sources, self.readers, strict=True)):
+            if len(sent[i]):
+                own = windows[answered[:, i]]
+                numbers = source.channel.numbers(reader, sent[i], self.covers[i].cut(own))
+                moves[answered[:, i], i] = reader.moves(numbers, own.priors)
+        return moves
+
+    def release_size(self, i: int) -> int:
+        """How many values source i sends."""
+        return self.sources[i].channel.size(self.readers[i])
+
+    def stacked(self, answered: np.ndarray, sent: Sent) -> np.ndarray:
+        """The releases as one (N, n, longest) array, filled up with zeros."""
+        longest = max(map(self.release_size, range(len(sent))))
+        values = np.zeros((*answered.shape, longest), np.float32)
+        for i, releases in enumerate(sent):
+            if len(releases):
+                values[answered[:, i], i, : releases.shape[1]] = releases
+        return values
+
+    def follow_levels(self, windows: Windows) -> None:
+        """Move each reader's level towards what a round's releases and outcomes show."""
+        for i, reader in enumerate(self.readers):
+            answered = windows.precision[:, i] > 0
+            if not (reader.level.size and answered.any()):
+                continue
+            sent = windows.sent[answered, i, : self.release_size(i)]
+            found = self.sources[i].channel.level(sent, self.covers[i].cut(windows[answered]))
+            precision = windows.precision[:, i].mean()
+            self.evidence[i] = min(self.evidence[i] + precision, self._most_evidence[i])
+            change = np.nan_to_num(found - reader.level) * precision / self.evidence[i]
+            level = np.where(np.isnan(reader.level), found, reader.level + change)
+            self.readers[i] = replace(reader, level=level)
+
+    def fit_laws(self, season: History) -> None:
+        """Find how each source's noise would change with its payment."""
+        payments = 0, self.budget / len(self.sources), self.budget
+        for i, source in enumerate(self.sources):
+            design = self.covers[i].designer(source, season)
+            self.laws[i] = noise_law(source, design, self.sizes[i], self._level(i), payments)
+
+    def problem(self, gains: GainEstimator) -> tuple[LinearFusion, list[Source]]:
+        """What has been learnt, as the first two arguments of :func:`allocate`."""
+        fusion = fusion_of(gains.moments, gains.scale, self.laws)
+        return fusion, [with_unit_noise(source) for source in self.sources]
+
+    def best_plan(
+        self, gains: GainEstimator, gap: float = GAP, time_limit: float | None = None
+    ) -> Plan:
+        """The certified payments for that problem."""
+        return allocate(*self.problem(gains), self.budget, "global", gap, time_limit)
+
+    def _bought(self, payments: Array) -> Array:
+        pairs = zip(self.sources, payments.tolist(), strict=True)
+        return np.array([source.epsilon(payment) for source, payment in pairs])
+
+    def _level(self, i: int) -> Array | None:
+        return self.readers[i].level if self.readers else None

@@ -1,1 +1,0 @@
-from .symbol import SymbolCode as SymbolCode

@@ -1,0 +1,180 @@
+"""Files that earlier commits wrote open whole, and give what they gave then.
+
+Each folder of `tests/stored` is named after its commit. `write.py` there made them.
+"""
+
+import io
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dplqr
+from dplqr.buyer.gains import PRIOR_ROUNDS, GainEstimator
+from dplqr.forecasting import normal_equations
+from problems import ROOT
+from stored import write
+from stored.write import COUNTS, FORECASTS, HOURS, SERIES, START
+
+STORED = ROOT / "tests/stored"
+PLANS = {"fda3e4e": 1, "4d422f2": 2, "ccd7b4e": 3, "edb91eb": 4}
+BUYERS = {"23636c7": 1, "11dd329": 2, "313b099": 3, "31a9fac": 3, "edb91eb": 4}
+BUYER_FILES = sorted(path for commit in BUYERS for path in (STORED / commit).glob("*.npz"))
+
+
+def gave(commit, job):
+    return json.loads((STORED / commit / "gave.json").read_text())[job]
+
+
+def raw_moments(gains):
+    return (gains.sums + PRIOR_ROUNDS * gains.scale * gains.prior) / (gains.counts + PRIOR_ROUNDS)
+
+
+def contents(path):
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    return json.loads(arrays.pop("index").tobytes()), arrays
+
+
+@pytest.mark.parametrize(("commit", "version"), PLANS.items())
+def test_a_plan_gives_its_forecast_before_and_after_it_is_saved_again(commit, version, tmp_path):
+    old, new, then = STORED / commit / "plan.json", tmp_path / "plan.json", gave(commit, "plan")
+    assert json.loads(old.read_text())["version"] == version
+    dplqr.Plan.load(old).save(new)
+    for plan in map(dplqr.Plan.load, (old, new)):
+        np.testing.assert_allclose(plan.combine([[50, 52]], [49, 48]), then["combined"], 1e-12)
+        if version > 1:
+            forecast = plan.forecast(SERIES[["zone 0"]], [[50, 52]])
+            np.testing.assert_allclose(forecast, then["forecast"], 1e-12)
+
+
+@pytest.mark.parametrize("path", BUYER_FILES, ids=lambda x: f"{x.parent.name}-{x.stem}")
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_a_buyer_goes_on_where_it_stopped(path, saved_again, tmp_path):
+    commit, zone = path.parent.name, "Asia/Tokyo" if path.stem == "battery" else None
+    assert contents(path)[0]["version"] == BUYERS[commit]
+    buyer, then = dplqr.Buyer.load(path), gave(commit, path.stem)
+    if saved_again:
+        buyer.save(tmp_path / "buyer.npz")
+        buyer = dplqr.Buyer.load(tmp_path / "buyer.npz")
+
+    assert [request.to_json() for request in buyer.ask()] == then["requests"]
+    assert buyer.table()["payment"].tolist() == then["payments"]
+    free, releases = buyer.predict().to_numpy(), map(dplqr.Release.from_json, then["releases"])
+    with pytest.MonkeyPatch.context() as patch:
+        if BUYERS[commit] < 3:  # these took their moments as they were, even if not semidefinite
+            patch.setattr(GainEstimator, "moments", property(raw_moments))
+        forecast = buyer.predict(releases).to_numpy()
+    # The first buyers mixed three estimates of each gain, and today's keep the middle one.
+    tolerance = 0.05 if commit == "23636c7" else 1e-9
+    moved = np.linalg.norm(then["forecast"] - free)
+    assert np.linalg.norm(forecast - then["forecast"]) <= tolerance * moved
+
+    tables = [COUNTS if source.name == "base" else FORECASTS for source in buyer.sources]
+    tables = [table.tz_localize(zone) for table in tables]
+    played = dplqr.replay(buyer, tables, SERIES.tz_localize(zone), 6)
+    assert played.regret.sum() < played.free.sum()
+    buyer.observe(SERIES[START + HOURS :].tz_localize(zone))
+    np.testing.assert_allclose(buyer.predict(), then["later_free_forecast"], 1e-9)
+
+
+@pytest.mark.needs("opendp")
+@pytest.mark.parametrize(("commit", "version"), [("23636c7", 1), ("edb91eb", 2)])
+def test_a_ledger_gives_its_statement_and_its_release(commit, version, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "ledger.db")) as database:
+        database.executescript((STORED / commit / "ledger.sql").read_text())
+        assert database.execute("PRAGMA user_version").fetchone() == (version,)
+    vendor, then = dplqr.Vendor(write.sources()[0], tmp_path / "ledger.db"), gave(commit, "ledger")
+    release = vendor.answer(dplqr.Request.from_json(then["request"]), FORECASTS)
+    assert release.to_json() == then["release"]
+    assert vendor.statement().items() >= then["statement"].items()
+
+
+@pytest.mark.needs("opendp")
+def test_the_commands_take_their_stored_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED / "edb91eb", tmp_path / "copy"))
+    write.write_inputs()
+    then, request = gave("edb91eb", "commands"), (STORED / "edb91eb/request.json").read_text()
+    write.command("ask", "scenario.toml", "--buyer", "new.npz")
+    assert (tmp_path / "copy/requests/north.json").read_text() == request
+    printed = write.command("predict", "release.json", "--buyer", "new.npz")
+    found, wanted = (pd.read_csv(io.StringIO(text)) for text in (printed, then["forecast"]))
+    pd.testing.assert_frame_equal(found, wanted, rtol=1e-9)
+    write.command("ledger", "vendor.toml", "--create")
+    write.command("answer", "vendor.toml", "request.json")
+    statement = json.loads(write.command("ledger", "vendor.toml", "--json"))
+    assert {key: statement[key] for key in then["statement"]} == pytest.approx(then["statement"])
+
+
+@pytest.fixture(scope="module")
+def todays(tmp_path_factory):
+    """The index and the arrays of a file of today's version, with each kind of source."""
+    path = tmp_path_factory.mktemp("stored") / "buyer.npz"
+    dplqr.Buyer.load(STORED / "edb91eb/buyer.npz").save(path)
+    return contents(path)
+
+
+def load(index, arrays, path):
+    np.savez(path, index=np.frombuffer(json.dumps(index).encode(), np.uint8), **arrays)
+    return dplqr.Buyer.load(path)
+
+
+def changed(index, key, value):
+    index = part = json.loads(json.dumps(index))
+    *parents, last = [int(x) if x.isdigit() else x for x in key.split(".")]
+    for name in parents:
+        part = part[name]
+    part[last] = value
+    return index
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("version", 6, "format version 6 and this dplqr reads 1 to 5"),
+        ("format", "dplqr-plan", 'lacks "format": "dplqr-buyer"'),
+        ("orders.budget", -5, "orders.budget must be greater than or equal to 0, not -5"),
+        ("orders.budget", 1, "the sum of the payments must be at most 1"),
+        ("orders.sources.0.max_epsilon", -1, "max_epsilon must be greater than 0"),
+        ("orders.sources.0.mechanism", "laplace", "code of source 1 is not for its mechanism"),
+        ("hedge.temperature", "hot", "hedge.temperature must be a valid number, not 'hot'"),
+        ("hedge.colour", 1, "unknown key 'hedge.colour'"),
+        ("gains", {}, "it lacks gains.scale"),
+        ("rounds.period", 0, "rounds.period must be greater than or equal to 1"),
+        ("timing.horizon", 4, r"follower.costs: it has the shape \(2, 3, 3\)"),
+        ("timing.delay", 6, "its free forecasts are not those of its series"),
+        ("follower.now", 10**9, "its free forecasts are not those of its series"),
+        ("clock.shown", "Mars/Olympus", "has no name such as"),
+        ("clock.next", "NaT", "clock.next"),
+        ("controller", {"kind": "Popen", "arguments": {}}, "controller.kind"),
+        ("controller", {"kind": "Purchase", "arguments": {"colour": 1}}, "colour"),
+        ("controller", {"kind": "Purchase", "arguments": {"horizon": 9}}, "its controller"),
+    ],
+)
+def test_a_buyer_with_a_wrong_value_is_refused(todays, tmp_path, key, value, message):
+    index, arrays = todays
+    with pytest.raises(ValueError, match=f"is not a usable buyer: .*{message}"):
+        load(changed(index, key, value), arrays, tmp_path / "buyer.npz")
+
+
+def test_a_buyer_with_any_array_cut_short_or_not_finite_is_refused(todays, tmp_path):
+    index, arrays = todays
+    assert load(index, arrays, tmp_path / "buyer.npz").ask()
+    for name, values in arrays.items():
+        for wrong in (values[..., 1:], values[1:], values + np.inf, values.astype(str)):
+            if values.size:
+                with pytest.raises(ValueError, match="is not a usable buyer"):
+                    load(index, arrays | {name: wrong}, tmp_path / "buyer.npz")
+
+
+def test_loading_a_buyer_and_forecasting_with_it_fit_nothing():
+    with mock.patch.object(normal_equations, "solve_each", side_effect=AssertionError):
+        buyer = dplqr.Buyer.load(STORED / "edb91eb/buyer.npz")
+        buyer.predict()
+        with pytest.raises(AssertionError):
+            buyer.observe(SERIES[START + HOURS :])
