@@ -193,8 +193,8 @@ class LinearFusion(Fusion):
         of_response = blur(n * d) * np.sqrt(self._relative_error(signals, least))
         # Ψ is rounded too. That counts if it is nearly singular, and its free directions vary most.
         gross = self.psi.diagonal() @ np.vecdot(self.spread, self.spread)
-        of_psi = blur(d) * np.minimum(gross / np.maximum(regrets, TINY), 1 / self._least_cost)
-        return self._relative_error(errors, least) + of_response + of_psi
+        magnified = np.minimum(gross / np.maximum(regrets, TINY), 1 / self._least_cost)
+        return self._relative_error(errors, least) + of_response + blur(d) * magnified
 
     def equal_weights(self) -> Array:
         return self._is_forecast[:, None, None] * np.eye(len(self.psi)) / self.count
