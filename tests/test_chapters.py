@@ -57,13 +57,34 @@ def test_nbval_can_check_every_cell(path):
         assert "NBVAL_" not in cell.source
 
 
+def misquoted(source, text):
+    """What `quoted` is given that is no whole number of the text, or is not written in the call."""
+    numbers = numbers_in(text)
+    return [
+        ast.unparse(number)
+        for _, number in quotes_in(source)
+        if not isinstance(number, ast.Constant) or number.value not in numbers
+    ]
+
+
 @each_notebook
 def test_a_quoted_number_is_in_the_text(path):
     captions = [str(cell.metadata.get("mystnb", "")) for cell in cells(path, "code")]
     text = " ".join([prose(path), *captions])
-    for cell in (cell for cell in cells(path, "code") if "quoted(" in cell.source):
-        for number in re.findall(r'"([\d.,]+%?)",?\s*\)$', cell.source, re.MULTILINE):
-            assert number in text
+    for cell in cells(path, "code"):
+        if "quoted(" in cell.source:
+            assert not misquoted(cell.source, text)
+
+
+@pytest.mark.parametrize(
+    "call", ["quoted(x, {})", "quoted(x, {})  # why", "[quoted(x, text={}) for x in y]"]
+)
+def test_a_number_that_the_text_lacks_is_found(call):
+    text = "It saves 12.5, or 30% of 1,460."
+    for right in ["'12.5'", "'30%'", "'1,460'"]:
+        assert misquoted(call.format(right), text) == []
+    for wrong in ["'2'", "'12'", "'2.5'", "'30'", "'460'", "unknown"]:
+        assert misquoted(call.format(wrong), text) == [wrong]
 
 
 @each_notebook
