@@ -8,14 +8,14 @@ import pytest
 from dplqr.experiments import arima
 from dplqr.paper import acs, laplace
 from dplqr.paper.logistic import Logistic, NoiseCurves
-from dplqr.paper.lqr import LQR
+from dplqr.paper.lqr import OpenLoopLQR
 from dplqr.paper.regret import ExpectedRegret
 from problems import ROOT
 from test_layout import LIBRARY, imports
 from tools.lab.files import reader_files
 
 CURVES = [Logistic(4, 1.5, 0.3), Logistic(8, 2.5, 0.6), Logistic(12, 3.5, 0.9)]
-PSI = LQR(A=1, B=1, C=-1, Q=1, R=1, horizon=10).regret_matrix
+PSI = OpenLoopLQR(A=1, B=1, C=-1, Q=1, R=1, horizon=10).regret_matrix
 
 
 @pytest.fixture(scope="module")

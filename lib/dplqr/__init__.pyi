@@ -1,5 +1,6 @@
 from .buyer.buyer import Buyer
 from .controllers.battery import Battery
+from .controllers.lqr import LQR
 from .controllers.purchase import Purchase
 from .errors import DataUnavailable, SolverError
 from .forecasting.free import FreeForecaster
@@ -19,7 +20,6 @@ from .mechanisms.schedule import Schedule, schedule_releases
 from .mechanisms.symbol import SymbolCode
 from .messages import Release, Request
 from .paper.laplace import simulate_releases
-from .paper.lqr import LQR
 from .plan import Plan
 from .reading import SeriesError, SeriesWarning, read_forecasts, read_series
 from .solvers.allocation import allocate, sweep

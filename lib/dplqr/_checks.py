@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._factors import blur, square_root, unit_diagonal
+from ._factors import rounding_error, square_root, unit_diagonal
 from ._labels import in_order, without_na
 
 Array = NDArray[np.float64]
@@ -237,7 +237,7 @@ def semidefinite(name: str, matrix: Array, *, definite: bool = False) -> Array:
         scale, unit = unit_diagonal(matrix)
     # Mend it on a unit diagonal, so that the rounding of large entries does not reach small ones.
     least = -np.inf if definite or matrix[scale == 0].any() else np.linalg.eigvalsh(unit)[0]
-    if least >= -blur(len(matrix)) / 4:
+    if least >= -rounding_error(len(matrix)) / 4:
         return matrix
     if least >= -_ROUNDING:
         root = square_root(matrix)

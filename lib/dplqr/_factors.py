@@ -33,7 +33,7 @@ def one_thread(size: float) -> AbstractContextManager[Any]:
     return _pools().limit(limits=1, user_api="blas") if size > 500 else nullcontext()
 
 
-def blur(size: int) -> float:
+def rounding_error(size: int) -> float:
     """The share of each variance that covers the rounding in a factorisation of this size."""
     return (size + 16) * float(np.finfo(float).eps)
 
@@ -73,7 +73,7 @@ def spectra(matrices: Array) -> tuple[Array, Array, Array]:
         if failed:
             raise SolverError("the eigenvalues of a covariance could not be computed")
         values[i], sizes[i] = (singular * work[0] / work[1]) ** 2, variances[i] @ vectors[i] ** 2
-    return np.maximum(values, 0), vectors, blur(values.shape[1]) * sizes
+    return np.maximum(values, 0), vectors, rounding_error(values.shape[1]) * sizes
 
 
 def factor_in_place(matrix: Array) -> Array | None:

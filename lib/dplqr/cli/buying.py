@@ -12,11 +12,11 @@ import pandas as pd
 from ..buyer.buyer import Buyer
 from ..controllers.base import LoadController
 from ..controllers.battery import Battery
+from ..controllers.lqr import LQR
 from ..errors import upgrade_step
 from ..messages import Release, Request
 from ..output.atomic import write_files
 from ..output.files import file_stems, forecast_csv, refuse_overwriting
-from ..paper.lqr import LQR
 from ..source import Source, names_of
 from ..tables.frames import plain, regular
 from .inputs import read_message, read_series_file, system_of

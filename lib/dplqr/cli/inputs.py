@@ -11,9 +11,9 @@ from .._progress import step
 from ..buyer.costs import hours_of
 from ..controllers.base import LoadController
 from ..controllers.battery import Battery
+from ..controllers.lqr import LQR
 from ..controllers.purchase import Purchase
 from ..messages import MAX_LENGTH, Release, Request
-from ..paper.lqr import LQR
 from ..reading.forecasts import forecasts_and_roles
 from ..reading.series import series_and_roles
 from ..study.study import Study

@@ -1,1 +1,1 @@
-"""Controllers of an electric load, in MW, MWh and dollars. The paper's own is in ``paper``."""
+"""Controllers: the paper's LQR, and those of an electric load in MW, MWh and dollars."""

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._checks import Array
+from ..controllers.lqr import LQR
 from ..forecasting.regression import LinearForecaster
 from ..forecasting.windows import Scaling, futures, pasts
 from ..fusion.independent import error_covariances
-from ..paper.lqr import LQR
 from ..source import Source
 from .base import Experiment, Sample
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._checks import Array
+from ..controllers.lqr import LQR
 from ..fusion.independent import IndependentFusion
-from ..paper.lqr import LQR
 from ..plan import Plan
 from ..solvers.allocation import sweep
 from ..source import Source

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array, Origins
+from ..controllers.lqr import LQR
 from ..forecasting.networks import ARCHITECTURES, NetworkForecaster
 from ..forecasting.windows import Scaling, futures, pasts
 from ..fusion.independent import error_covariances
 from ..output.atomic import write_files
-from ..paper.lqr import LQR
 from ..source import Source
 from .base import Experiment, Sample
 from .downloads import fetch

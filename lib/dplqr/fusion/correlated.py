@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._factors import TINY, blur, cholesky, solve_each, solve_with
+from .._factors import TINY, cholesky, rounding_error, solve_each, solve_with
 from .._progress import step, task
 from ..paper.regret import Mask
 from .base import checked_psi
@@ -58,7 +58,7 @@ class CorrelatedFusion(EntrywiseFusion):
             kept = np.ones(n * d, bool) if free is None else free[k].ravel()
             # A weight that is held at zero is that of a release with boundless noise.
             noise = np.where(kept, noise, TINY**-2)
-            factor, _ = cholesky(self.blocks[0], sizes, blur(n * d), noise)
+            factor, _ = cholesky(self.blocks[0], sizes, rounding_error(n * d), noise)
             responses[k] = (kept[:, None] * solve_with(factor, identities)).reshape(n, d, d)
         multiplier = solve_each(responses.sum(axis=1), self.root)
         return np.vecdot(responses, multiplier[:, None, None]), multiplier

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from .._checks import Array
-from .._factors import blur, cholesky, factor_in_place, one_thread, spectra
+from .._factors import cholesky, factor_in_place, one_thread, rounding_error, spectra
 
 _RIDGE = 1e-10  # lets a singular covariance be inverted; it is taken off again
 
@@ -37,7 +37,7 @@ def private_floors(joint: Array, count: int, sizes: Array) -> Floors:
     share = 0.98 / _greatest_overlap(inverse, vectors / np.sqrt(values[:, None]))
     del factor, inverse
 
-    jitter = blur(len(joint))
+    jitter = rounding_error(len(joint))
     for cut in (1, 0.85, 0.5, 0.1, 0):
         kept = np.maximum(cut * share / values - 2 * ridge, 0)
         blocks = (vectors * kept[:, None]) @ vectors.mT

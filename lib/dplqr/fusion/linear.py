@@ -11,11 +11,11 @@ from .. import _checks as check
 from .._checks import Array
 from .._factors import (
     TINY,
-    blur,
     cholesky,
     divide,
     orthonormal,
     regress,
+    rounding_error,
     square_root,
     unit_diagonal,
 )
@@ -77,7 +77,7 @@ class LinearFusion(Fusion):
         inputs, cross = joint[: 2 * d, : 2 * d], joint[2 * d :, : 2 * d]
         input_variances, error_variances = np.split(joint.diagonal(), [2 * d])
         prior_ridge = np.append(ridge * input_variances[:d], np.zeros(d))
-        factor, jitter = cholesky(inputs, input_variances, blur(len(joint)), prior_ridge)
+        factor, jitter = cholesky(inputs, input_variances, rounding_error(len(joint)), prior_ridge)
         explained = divide(factor, cross.T)
         slopes = divide(factor, explained, transposed=True).T
         residual = explained.T @ explained
@@ -93,7 +93,7 @@ class LinearFusion(Fusion):
         ridges = np.where(coded, 0, ridge)
         residual[np.diag_indices(n * d)] += ridges * error_variances
         # The residual is a difference, so its rounding is in proportion to both terms.
-        subtracted = jitter / blur(n * d) * (slopes**2 @ input_variances)
+        subtracted = jitter / rounding_error(n * d) * (slopes**2 @ input_variances)
         return slopes, residual, (1 + ridges) * error_variances + subtracted
 
     @cached_property
@@ -148,7 +148,7 @@ class LinearFusion(Fusion):
         # Least squares on whitened releases stays accurate, however tiny their errors are.
         n, d = self.count, len(self.psi)
         weights, regrets = np.empty((len(variances), n, d, d)), np.empty(len(variances))
-        ridge, noises = blur(n * d), np.repeat(variances, d, axis=1)
+        ridge, noises = rounding_error(n * d), np.repeat(variances, d, axis=1)
         for k, noise in enumerate(noises + ridge**2 * self._signal_variances):
             factor, _ = cholesky(self.own, self._sizes, ridge, noise)
             q = orthonormal(np.vstack([divide(factor, self.response), np.eye(d)]))
@@ -190,11 +190,11 @@ class LinearFusion(Fusion):
         n, d = self.floors.shape
         _, bases, errors = self._own_errors
         signals = (self._signal_variances.reshape(n, 1, d) @ bases**2)[:, 0]
-        of_response = blur(n * d) * np.sqrt(self._relative_error(signals, least))
+        of_response = rounding_error(n * d) * np.sqrt(self._relative_error(signals, least))
         # Ψ is rounded too. That counts if it is nearly singular, and its free directions vary most.
         gross = self.psi.diagonal() @ np.vecdot(self.spread, self.spread)
         magnified = np.minimum(gross / np.maximum(regrets, TINY), 1 / self._least_cost)
-        return self._relative_error(errors, least) + of_response + blur(d) * magnified
+        return self._relative_error(errors, least) + of_response + rounding_error(d) * magnified
 
     def equal_weights(self) -> Array:
         return self._is_forecast[:, None, None] * np.eye(len(self.psi)) / self.count

@@ -10,9 +10,9 @@ from .. import _checks as check
 from .._checks import Array
 from .._factors import regress
 from .._labels import aligned, in_order
+from ..controllers.lqr import LQR
 from ..forecasting.windows import futures
 from ..paper.laplace import simulate_releases, variance
-from ..paper.lqr import LQR
 from .laplace import Bounds, checked_bounds, checked_shares, noise_shares
 
 

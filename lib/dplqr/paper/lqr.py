@@ -24,7 +24,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._factors import solve_with
-from .._labels import aligned, in_order
+from .._labels import aligned
 
 
 @dataclass(frozen=True)
@@ -42,19 +42,11 @@ class Gains:
     penalty: Array
 
 
-class LQR:
-    """The system ``x' = A x + B u + C s`` with cost ``sum x'Qx + sum u'Ru`` over a horizon.
+class OpenLoopLQR:
+    """Equations 3 to 7 over a horizon T. Here alone, n is the size of the state.
 
-    A number stands for a 1 x 1 matrix or, beside larger matrices, that multiple of the identity.
-    Here alone, n is the size of the state and not the number of sources.
-
-    Args:
-        A: (n, n) effect of the state.
-        B: (n, m) effect of the action, or (n,) for one action.
-        C: (n, p) effect of the series, or (n,) for one series.
-        Q: (n, n) state cost, positive semidefinite.
-        R: (m, m) action cost, positive definite.
-        horizon: the number of steps, T.
+    A and Q are n x n, B is n x m, C is n x p and R is m x m. A number stands for that multiple of
+    the identity.
     """
 
     def __init__(
@@ -65,7 +57,7 @@ class LQR:
         self.n, self.m, self.p = len(self.A), self.B.shape[1], self.C.shape[1]
 
     def __repr__(self) -> str:
-        return f"LQR(n={self.n}, m={self.m}, p={self.p}, horizon={self.horizon})"
+        return f"{type(self).__name__}(n={self.n}, m={self.m}, p={self.p}, horizon={self.horizon})"
 
     def states(self, x0: ArrayLike, actions: ArrayLike, series: ArrayLike) -> Array:
         """Equation 3: the (L + 1, n) states under (L, m) actions and an (L, p) series."""
@@ -156,38 +148,6 @@ class LQR:
     def _checked_state(self, x0: ArrayLike) -> Array:
         x0 = check.array("x0", x0)
         return np.full(self.n, x0) if x0.ndim == 0 else check.array("x0", x0, (self.n,))
-
-    @cached_property
-    def closed_loop_regret_matrix(self) -> Array:
-        """Ψ for a controller that replans at each step, keeping its one forecast."""
-        misses = np.concatenate(self.gains.penalty @ self.gains.preview)
-        return check.frozen(misses.T @ misses)
-
-    def replan(self, x0: ArrayLike, forecasts: ArrayLike, series: ArrayLike) -> Array:
-        """The (L, m) actions of a controller that sees its state and replans at every step.
-
-        The horizon recedes until it meets the end of the series, and then shrinks.
-
-        Args:
-            x0: the first state.
-            forecasts: (L, T, p), where ``forecasts[t]`` is believed at step t of the steps from t
-                on; or one fixed (T, p) forecast for a series of T steps.
-            series: (L, p) what really happens. An action never depends on its own or later steps.
-        """
-        T, p = self.horizon, self.p
-        forecasts = check.array("forecasts", in_order("forecasts", forecasts))
-        if forecasts.ndim < 3:
-            fixed = check.steps("forecasts", forecasts, T, p)
-            forecasts = np.stack([np.roll(fixed, -t, axis=0) for t in range(T)])
-        forecasts = check.array("forecasts", forecasts, ("L", T, p))
-        series = check.steps("series", series, len(forecasts), p)
-        state, actions = self._checked_state(x0), np.empty((len(series), self.m))
-        for t, belief in enumerate(forecasts):
-            stage = max(T - (len(series) - t), 0)  # the law's step that has as many steps left
-            feedforward = self.gains.preview[stage, :, stage * p :] @ belief[: T - stage].ravel()
-            actions[t] = -self.gains.feedback[stage] @ state - feedforward
-            state = self.A @ state + self.B @ actions[t] + self.C @ series[t]
-        return actions
 
 
 def _checked_matrices(A: Any, B: Any, C: Any, Q: Any, R: Any, horizon: int) -> list[Array]:

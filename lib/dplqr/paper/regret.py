@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from .. import _checks as check
 from .._checks import Array
-from .._factors import TINY, blur, solve_each, spectra, unit_diagonal
+from .._factors import TINY, rounding_error, solve_each, spectra, unit_diagonal
 from ..errors import SolverError
 
 Mask = NDArray[np.bool_]
@@ -113,7 +113,7 @@ class ExpectedRegret:
         precisions[problems, sources] = 0
         kept = free[problems, sources, :, None] & free[problems, sources, None, :]
         d = len(self.psi)
-        noise = variances[problems, sources, None] + blur(d) * self._diagonals[sources]
+        noise = variances[problems, sources, None] + rounding_error(d) * self._diagonals[sources]
         scale, h = unit_diagonal(kept * self.blocks[sources] + noise[:, None] * np.eye(d))
         inverses = kept * np.linalg.inv(h) / scale[:, None] / scale[:, :, None]
         total = _sum_of_inverses(vectors, precisions)

@@ -19,10 +19,10 @@ from ..buyer.buyer import Buyer
 from ..buyer.orders import GAP
 from ..buyer.state import State
 from ..controllers.base import LoadController
+from ..controllers.lqr import LQR
 from ..curves import Logistic
 from ..fusion.base import Fusion
 from ..fusion.rules import RULES, fit_rule
-from ..paper.lqr import LQR
 from ..plan import Plan
 from ..solvers.allocation import MAX_BUDGET, allocate, listed_sources, sweep
 from ..solvers.budgets import best_budget, entry_price
