@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from .columns import as_frame, chosen, numbers
-from .steps import parse_step
 
 #: A grid may have this many steps for each row that is given. More suggest a mistyped date.
 STEPS_PER_ROW = 20
@@ -139,26 +138,6 @@ class Clock:
         rows = rows.reindex(grid)
         rows.attrs = {"zone": self.zone}
         return rows
-
-    def __getstate__(self) -> dict[str, Any]:
-        zone, shown = (x and str(x) for x in (self.zone, self.shown))
-        state = vars(self) | {"zone": zone, "shown": shown}
-        state |= {"step": self.step.freqstr, "next": self.next.isoformat()}
-        object.__new__(Clock).__setstate__(state)  # refuse what could not be read again
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, step=parse_step(state["step"]), next=pd.Timestamp(state["next"]))
-        for zone in (self.zone, self.shown):
-            try:
-                pd.Timestamp(0, tz=zone)
-            except (KeyError, ValueError):
-                raise ValueError(f"the time zone {zone} has no name such as 'Asia/Tokyo'") from None
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Clock":
-        twin = object.__new__(Clock)
-        vars(twin).update(vars(self))
-        return twin
 
 
 def grid_zone(stamps: pd.DatetimeIndex) -> tzinfo | str | None:
