@@ -53,6 +53,14 @@ def test_a_plan_gives_its_forecast_before_and_after_it_is_saved_again(commit, ve
             np.testing.assert_allclose(forecast, then["forecast"], 1e-12)
 
 
+def test_a_plan_that_did_not_note_its_zone_takes_a_history_with_one():
+    plan = dplqr.Plan.load(STORED / "4d422f2/plan.json")
+    history = SERIES[["zone 0"]].tz_localize("UTC").tz_convert("Asia/Tokyo")
+    forecast = plan.forecast(history, [[50, 52]])
+    np.testing.assert_allclose(forecast, gave("4d422f2", "plan")["forecast"], 1e-12)
+    assert forecast.index[0] == history.index[-1] + pd.Timedelta(hours=1)
+
+
 @pytest.mark.parametrize("path", BUYER_FILES, ids=lambda x: f"{x.parent.name}-{x.stem}")
 @pytest.mark.parametrize("saved_again", [False, True])
 def test_a_buyer_goes_on_where_it_stopped(path, saved_again, tmp_path):

@@ -145,7 +145,7 @@ class Exchange:
         values = self._in_order(values)
         if self._is_table(values):
             if self.columns and labelled(values):
-                from .tables.frames import chosen
+                from .tables.columns import chosen
 
                 values = chosen(name, values, self.columns)
             values = check.array(name, values).ravel()

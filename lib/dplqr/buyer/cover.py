@@ -13,7 +13,7 @@ from ..forecasting.windows import Scaling
 from ..mechanisms.base import Reader
 from ..mechanisms.history import History
 from ..source import Source
-from ..tables.frames import chosen
+from ..tables.columns import chosen
 
 #: Gives the reader for an ε and a level.
 Designer = Callable[[float, Any], Reader]

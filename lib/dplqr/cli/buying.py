@@ -18,7 +18,8 @@ from ..messages import Release, Request
 from ..output.atomic import write_files
 from ..output.files import file_stems, forecast_csv, refuse_overwriting
 from ..source import Source, names_of
-from ..tables.frames import plain, regular
+from ..tables.clock import plain
+from ..tables.frames import regular
 from .inputs import read_message, read_series_file, system_of
 from .scenario import load_scenario
 

@@ -15,7 +15,7 @@ from ..output.atomic import write_files
 from ..output.files import refuse_overwriting
 from ..promises import rounded, with_delta
 from ..reading.settings import resolve
-from ..tables.frames import plain
+from ..tables.clock import plain
 from ..vendor.ledger import Ledger
 from ..vendor.vendor import Vendor
 from .inputs import read_message, read_series_file, read_source_file

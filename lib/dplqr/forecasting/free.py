@@ -24,7 +24,8 @@ class FreeForecaster:
     Attributes:
         columns: the names of the p series.
         step: the time between stamps, as pandas writes it.
-        utc: whether the stamps are in UTC. If not, they are local and have no zone.
+        utc: whether the stamps are in UTC. If not, they are local and have no zone. The
+            oldest plans do not say, and then a history with a zone is read in UTC.
         timing: the ``horizon`` and ``delay``, and the steps in a ``season`` and a ``day``.
         scaling: from real units to those of the weights.
         blend: the weights.
@@ -35,7 +36,7 @@ class FreeForecaster:
 
     columns: tuple[str, ...]
     step: str
-    utc: bool
+    utc: bool | None
     timing: Timing
     scaling: Scaling
     blend: Blend
@@ -98,7 +99,7 @@ class FreeForecaster:
         from ..tables.steps import parse_step
 
         zone = grid_zone(pd.DatetimeIndex(rows.index))
-        if self.utc:
+        if self.utc or (self.utc is None and zone):
             zone = "UTC"
         elif zone == "UTC":  # A plan that is not in UTC takes a zone only on whole days.
             zone = None

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._checks import Origins
 from ..forecasting.knowledge import even_stride
-from ..tables.frames import plain
+from ..tables.clock import plain
 
 #: A part of the split needs this many usable windows.
 MIN_WINDOWS = 20

@@ -5,11 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .clock import STEPS_PER_ROW, Clock, grid_zone, moment, plain, stamped
-from .columns import chosen
+from .clock import STEPS_PER_ROW, Clock, grid_zone, plain, stamped
 from .steps import spacing
-
-__all__ = ["chosen", "moment", "on_clock", "plain", "regular"]
 
 
 def regular(name: str, table: pd.DataFrame | pd.Series) -> pd.DataFrame:
