@@ -11,6 +11,7 @@ from problems import ROOT
 from readers import noted
 
 FAULTS = ROOT / "tests/faults"
+NEW_YORK = {"dayfirst": False, "timezone": "America/New_York"}
 
 
 @pytest.mark.parametrize(
@@ -39,10 +40,9 @@ def test_scenarios(capsys, folder, weight, note):
         ("weeks.csv", {}, "2024-01-01", "7D", 12, [62]),
         ("quarters.csv", {}, "2018-01-01", "QS", 24, [57]),
         ("formula_sheet.xlsx", {}, "2024-03-01", "h", 48, [48.5]),
-        ("uncalculated.xlsx", {"columns": "a"}, "2024-03-01", "h", 48, [48.5]),
         ("zones_quarter_hourly.csv", {"step": "1h"}, "2024-01-15", "h", 3, [100, 900]),
         ("hourly_rides.csv", {"step": "1D", "repeated": "sum"}, "2024-01-15", "D", 2, [48]),
-        ("hour_25.csv", {"dayfirst": False}, "2024-11-02", "h", 72, [424]),
+        ("hour_25.csv", NEW_YORK, "2024-11-02 04:00", "h", 73, [424]),
         ("zone_column.csv", {}, "2024-11-03 04:00", "h", 5, [50]),
         ("series.zip", {}, "2024-01-01", "D", 3, [4]),
         ("javascript_stamps.csv", {}, "2024-01-15", "h", 5, [5]),
@@ -55,9 +55,10 @@ def test_series(name, options, start, step, size, last):
 
 
 def test_hour_25_stays_in_its_day():
-    frame, notes = noted(read_series, FAULTS / "hour_25.csv", dayfirst=False)
-    assert list(frame["load"]["2024-11-03 23:00":"2024-11-04 00:00"]) == [325, 401]
-    assert "clock change" in notes
+    with pytest.raises(SeriesError, match="2024-11-03 has 25 hours.* set timezone"):
+        read_series(FAULTS / "hour_25.csv", dayfirst=False)
+    frame, _ = noted(read_series, FAULTS / "hour_25.csv", **NEW_YORK)
+    assert list(frame["load"]["2024-11-04 04:00":"2024-11-04 05:00"]) == [325, 401]
 
 
 def test_formulas_that_were_never_calculated():
@@ -66,8 +67,10 @@ def test_formulas_that_were_never_calculated():
 
 
 def test_forecasts():
-    frame, notes = noted(read_forecasts, FAULTS / "quantiles.csv")
-    assert frame.to_dict("list") == {"value": [10] * 3} and "'quantile' is 0.5" in notes
+    with pytest.raises(SeriesError, match="differ in 'quantile'; choose rows with where"):
+        read_forecasts(FAULTS / "quantiles.csv")
+    frame, _ = noted(read_forecasts, FAULTS / "quantiles.csv", where={"quantile": 0.5})
+    assert frame.to_dict("list") == {"value": [10] * 3}
     frame, _ = noted(read_forecasts, FAULTS / "no_issue_time.csv", lead="1D")
     assert frame.to_dict("list") == {"day-ahead forecast": list(range(50, 56))}
     assert frame.index[0] == (pd.Timestamp("2024-01-14"), pd.Timestamp("2024-01-15"))

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dplqr.reading import SeriesWarning, read_series
+from dplqr.reading import SeriesError, SeriesWarning, read_series
 
 HOURS = pd.date_range("2024-01-13", periods=48, freq="h")
 
@@ -51,6 +51,7 @@ def test_clean_file_reads_back_without_a_warning(tmp_path, freq, suffix):
     clean = pd.DataFrame(values, index, ["=1+1", "<b>x</b>", "$a$", "NA"])
     path = tmp_path / f"clean.{suffix}"
     if suffix == "xlsx":
+        clean = clean.rename(columns={"=1+1": "1+1"})  # pandas would save it as a formula
         clean.to_excel(path)
     else:
         clean.to_csv(path, sep="," if suffix == "csv" else "\t")
@@ -197,7 +198,6 @@ def test_spellings_of_numbers(read, cells, expected):
     "text",
     [
         "sep=;\ndate;a;b\n2024-01-01;1;2\n2024-01-02;3;4",
-        "date a b\n2024-01-01  1  2\n2024-01-02  3  4",
         "Load\nCreated,2024-05-06\nLat,52.5\n\ndate,a,b\n2024-01-01,1,2\n2024-01-02,3,4",
         "date,a,b\n,MW,trips\n2024-01-01,1,2\n2024-01-02,3,4",
         "date,a,b\nyyyy-mm-dd,[MW],[MW]\n2024-01-01,1,2\n2024-01-02,3,4",
@@ -245,7 +245,11 @@ def test_long_file_with_numbered_series(read):
 
 def test_long_file_with_two_keys(read):
     rows = [f"2024-01-0{day},{a},{b},{day}" for a in "NS" for b in "xy" for day in (1, 2)]
-    assert list(read("\n".join(["date,a,b,v", *rows]))) == ["N / x", "N / y", "S / x", "S / y"]
+    text = "\n".join(["date,a,b,v", *rows])
+    for options in {}, {"step": "2D", "repeated": "sum"}:
+        with pytest.raises(SeriesError, match=r"set key to \['a', 'b'\]"):
+            read(text, **options)
+    assert list(read(text, key=["a", "b"])) == ["N / x", "N / y", "S / x", "S / y"]
 
 
 def test_workbook_cells_and_sheets(tmp_path):
@@ -263,13 +267,29 @@ def test_workbook_cells_and_sheets(tmp_path):
     assert len(read_series(path, sheet="old")) == len(read_series(path, sheet=2)) == 2
 
 
+def test_a_table_away_from_the_corner_of_its_sheet(tmp_path):
+    rows = [[], [], [None, "time", "x"], [None, HOURS[0], 1], [None, HOURS[1], "?!"]]
+    with pytest.raises(SeriesError, match=r"line 5, column 'x'"):
+        read_series(workbook(tmp_path / "a.xlsx", Empty=[], Load=rows))
+    with pytest.raises(SeriesError, match="empty"):
+        read_series(tmp_path / "a.xlsx", sheet="Empty")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["Süd", "°C", "m³", "Preis [€/MWh]", "Größe"])
+def test_few_letters_among_many_numbers_keep_their_encoding(tmp_path, name, encoding):
+    rows = "".join(f"{stamp};1\u00a0234,5\n" for stamp in HOURS)
+    (tmp_path / "a.csv").write_text(f"time;{name}\n{rows}", encoding=encoding)
+    assert lenient(tmp_path / "a.csv").iloc[0].to_dict() == {name: 1234.5}
+
+
 @settings(max_examples=120, deadline=None, derandomize=True, database=None)
 @given(
     seed=st.integers(0, 1000),
     spelling=st.sampled_from([pair for pair in SPELLINGS if isinstance(pair[1], str)]),
     separator=st.sampled_from(",;\t|"),
     marks=st.sampled_from([("", "."), ("", ","), (",", "."), (".", ","), ("\u00a0", ",")]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
     newline=st.sampled_from(["\n", "\r\n", "\r"]),
     quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     mess=st.sets(st.sampled_from(["long", "title", "shuffle", "gaps", "margin", "total"])),

@@ -12,6 +12,13 @@ PAIRS = (
     "issued,target,x\n2024-01-01 09:00,2024-01-02 01:00,1\n2024-01-01 09:00,2024-01-02 02:00,2\n"
 )
 LONG_DAY = "date,hour,x\n" + "".join(f"2021-10-29,{k},{k}\n" for k in range(1, 26))
+SPRING_DAY = "date,hour,x\n2024-03-30,24,0\n" + "".join(
+    f"2024-03-31,{k},{k}\n" for k in range(1, 24)
+)
+PARTS = (
+    "date,hour,interval,x\n2024-01-01,0,1,1\n2024-01-01,0,2,2\n2024-01-01,1,1,3\n2024-01-01,1,2,4"
+)
+QUARTERS = "year,period,x\n" + "".join(f"{2023 + k // 4},Q{k % 4 + 1},{k + 1}\n" for k in range(8))
 
 
 def levels(name, *cells):
@@ -52,6 +59,11 @@ def levels(name, *cells):
             {"timezone": "Australia/Sydney"},
             3,
         ),
+        (read_series, DAYS.replace(",", "  "), {}, "set separator", {"separator": " "}, 2),
+        (read_series, SPRING_DAY, {}, "set timezone", {"timezone": "Europe/Paris"}, 23),
+        (read_series, PARTS, {}, "in time", {"time": ["date", "hour", "interval"]}, 4),
+        (read_series, QUARTERS, {}, "in time", {"time": ["year", "period"]}, 8),
+        (read_series, "year,day,x\n2024,1,5\n2024,2,6", {}, "in 'day'", {"where": {"day": 2}}, 6),
         (read_series, LONG_DAY, {}, "set timezone", {"timezone": "Asia/Amman"}, 25),
         (
             *(read_series, "date,period,x\n2024-01-01,1,5\n2024-01-01,2,6", {"hour_ending": True}),
@@ -80,7 +92,7 @@ def levels(name, *cells):
         ),
         (
             *(read_forecasts, levels("quantile", 0.1, 0.4, 0.9), {}),
-            *("{'quantile' = '0.4'}", {"where": {"quantile": "0.4"}}, 1.5),
+            *("choose rows with where", {"where": {"quantile": "0.4"}}, 1.5),
         ),
         (read_forecasts, levels("p", 0.1, 0.5, 0.9), {}, "with where", {"where": {"p": 0.5}}, 1.5),
         (

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dplqr import SeriesError
 from readers import from_text
 
 WEEKS = pd.date_range("2020-11-02", periods=14, freq="7D")  # 2020 has a week 53
@@ -23,22 +24,26 @@ def assert_counts_along(frame, stamps):
     ("header", "stamps", "spell"),
     [
         ("week", WEEKS, "%G%V"),
-        ("period", WEEKS, "%G%V"),
         ("YearWeek", WEEKS[9:], "%G-%V"),
         ("KW", WEEKS, "%V/%G"),
         ("year,week", WEEKS, "%G,%V"),
         ("week,year", WEEKS, "W%V,%G"),
         ("week", WEEKS, "%Y-%m-%d"),
         ("year,quarter", QUARTERS, lambda t: f"{t.year},{t.quarter}"),
-        ("year,period", QUARTERS, lambda t: f"{t.year},Q{t.quarter}"),
+        ("year,quarter", QUARTERS, lambda t: f"{t.year},Q{t.quarter}"),
         ("quarter", QUARTERS, lambda t: f"{t.year}{t.quarter}"),
         ("quarter", QUARTERS, lambda t: f"{t.year}-{t.quarter:02}"),
         ("quarter", QUARTERS, "%Y%m"),
-        ("year,period", pd.date_range("2023-11", periods=4, freq="MS"), "%Y,M%m"),
+        ("year,month", pd.date_range("2023-11", periods=4, freq="MS"), "%Y,M%m"),
     ],
 )
 def test_weeks_and_quarters(tmp_path, header, stamps, spell):
     assert_counts_along(from_text(tmp_path, written(header, stamps, spell))[0], stamps)
+
+
+def test_weeks_are_not_taken_for_months(tmp_path):
+    with pytest.raises(SeriesError, match="head the column 'week'"):
+        from_text(tmp_path, written("period", WEEKS, "%G%V"))
 
 
 @pytest.mark.parametrize(("form", "step", "size"), [("Q{0.quarter}", "QS", 4), ("{:%b}", "MS", 12)])
@@ -82,13 +87,11 @@ def test_stamps_that_end_their_interval(tmp_path, step, header, form, options):
 def test_days_of_23_or_25_hours(tmp_path, zone, step, day):
     ends = pd.Timestamp(day) + pd.to_timedelta([-1, 2], "D")
     times = pd.date_range(*ends, freq=step, tz=zone, inclusive="left")
-    exact = pd.Series(np.arange(len(times), dtype=float), times.tz_localize(None))
     numbered = written(
         "date,period", times, lambda t: f"{t:%F},{(t - t.normalize()) // pd.Timedelta(step) + 1}"
     )
-    frame, notes = from_text(tmp_path, numbered, missing="keep")
-    assert frame["x"].dropna().to_dict() == exact.groupby(level=0).mean().to_dict()
-    assert "clock change" in notes
+    with pytest.raises(SeriesError, match=f"{day} has 2[35] hours.* set timezone"):
+        from_text(tmp_path, numbered)
     for text in (numbered, written("time", times, "%F %R")):
         assert_counts_along(from_text(tmp_path, text, timezone=zone)[0], times.tz_convert(None))
 
@@ -98,12 +101,31 @@ def test_days_of_23_or_25_hours(tmp_path, zone, step, day):
     [
         ("Date,Interval End", lambda t: f"{t:%F},{t + pd.Timedelta('15min')}"),
         ("PublishTime,StartTime", lambda t: f"{t + pd.Timedelta('30min')},{t}"),
-        ("Date,Hour,Interval", lambda t: f"{t:%F},{t.hour + 1},{t.minute // 15 + 1}"),
     ],
 )
 def test_the_stamp_is_the_start_of_the_finest_interval(tmp_path, header, spell):
     stamps = pd.date_range("2024-01-13", periods=192, freq="15min")
     assert_counts_along(from_text(tmp_path, written(header, stamps, spell))[0], stamps)
+
+
+def test_numbered_parts_of_an_hour(tmp_path):
+    stamps = pd.date_range("2024-01-13", periods=192, freq="15min")
+    header = "Date,Hour,Interval"
+    text = written(header, stamps, lambda t: f"{t:%F},{t.hour + 1},{t.minute // 15 + 1}")
+    with pytest.raises(SeriesError, match="differ in 'Interval'"):
+        from_text(tmp_path, text)
+    assert_counts_along(from_text(tmp_path, text, time=header.split(","))[0], stamps)
+
+
+def test_offsets_west_of_greenwich_are_not_the_ends_of_ranges(tmp_path):
+    times = pd.date_range("2024-03-10", periods=3, freq="h", tz="America/New_York")
+    text = written("time", times, lambda t: t.isoformat(" ", "minutes"))
+    assert_counts_along(from_text(tmp_path, text)[0], times.tz_convert(None))
+
+
+def test_days_need_no_zone(tmp_path):
+    text = written("date,timezone", WEEKS, "%F,Europe/Paris")
+    assert_counts_along(from_text(tmp_path, text)[0], WEEKS)
 
 
 def test_a_blank_row_for_the_hour_that_is_skipped(tmp_path):
@@ -121,8 +143,12 @@ def test_a_repeated_hour_in_a_long_file(tmp_path, order, form):
     if order != "zone":
         long = long.sort_index(kind="stable", ascending=order == "time")
     long = long.assign(tz=long.index.strftime(form)) if form else long
-    options = {} if form else {"timezone": "America/Los_Angeles"}
-    frame, _ = from_text(tmp_path, long.to_csv(date_format="%F %R"), **options)
+    text = long.to_csv(date_format="%F %R")
+    if form == "America/Los_Angeles":
+        with pytest.raises(SeriesError, match="set timezone"):
+            from_text(tmp_path, text)
+    options = {} if form in ("%Z", "%z") else {"timezone": "America/Los_Angeles"}
+    frame, _ = from_text(tmp_path, text, **options)
     assert frame.to_dict() == clean.tz_convert(None).to_dict() and frame.attrs["utc"]
 
 
@@ -137,7 +163,12 @@ def test_coarsening_agrees_with_resample(tmp_path, own, step, rule, jitter):
     clean = pd.DataFrame(rng.integers(0, 50, (200, 2)) + [0.0, 900], stamps, ["a", "b"])
     long = clean.melt(var_name="where", ignore_index=False)
     long.index += pd.to_timedelta(rng.integers(-jitter, jitter + 1, 400), "s")
-    frame, _ = from_text(tmp_path, long.to_csv(), step=step, repeated=rule)
+    options = {"step": step, "repeated": rule}
+    if jitter:  # The series share no stamps.
+        with pytest.raises(SeriesError, match="set key to 'where'"):
+            from_text(tmp_path, long.to_csv(), **options)
+        options["key"] = "where"
+    frame, _ = from_text(tmp_path, long.to_csv(), **options)
     expected = clean.resample(step).agg(rule)
     assert list(frame.index) == list(expected.index)
     np.testing.assert_allclose(frame, expected)

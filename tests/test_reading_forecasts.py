@@ -24,10 +24,10 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "names", [("issued", "target"), ("RunTime", "valid_time"), ("origin", "ds"), ("p", "q")]
+    "names", [("issued", "target"), ("RunTime", "valid_time"), ("origin", "ds")]
 )
 @pytest.mark.parametrize("order", [[0, 1, 2, 3], [2, 1, 0, 3]])
-def test_time_columns_are_found_by_name_or_order(read, names, order):
+def test_time_columns_are_found_by_name(read, names, order):
     frame = FLAT.set_axis([*names, "a", "b"], axis=1).iloc[::-1, order]
     pd.testing.assert_frame_equal(read(frame), CLEAN)
 
@@ -198,6 +198,8 @@ def test_a_column_for_each_hour(tmp_path):
 
 
 def test_rows_that_a_column_of_numbers_tells_apart_are_never_averaged(tmp_path):
-    table = pd.concat(FLAT.assign(zone=zone, q=q) for zone in "EW" for q in (0.1, 0.5, 0.9))
-    with pytest.raises(SeriesError, match="'q' tells their rows apart"):
+    table = pd.concat(
+        FLAT.assign(zone=zone, q=q, a=FLAT.a + q) for zone in "EW" for q in (0.1, 0.5, 0.9)
+    )
+    with pytest.raises(SeriesError, match="differ in 'zone', 'q'"):
         noted(read_forecasts, table.drop(columns="b"), value="a")

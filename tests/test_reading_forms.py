@@ -58,6 +58,16 @@ def test_a_pattern_under_the_home_folder(days, monkeypatch):
     assert_clean(read_series("~/january/*.csv*"))
 
 
+@pytest.mark.parametrize("path", ["memory://load.csv", "zip://load.csv::a.zip", "file://load.csv"])
+def test_a_path_is_never_a_url(tmp_path, monkeypatch, path):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SeriesError, match="no such file"):
+        read_series(path)
+    (tmp_path / path).parent.mkdir()
+    CLEAN.to_csv(tmp_path / path)
+    assert_clean(read_series(path))
+
+
 def test_a_mistake_names_its_file(days):
     (days / "14.csv").write_text("time,North,=south\n14/01/2024 00:00,1,2o\n")
     with pytest.raises(SeriesError, match=r"'2o' \(line 2 of 14.csv"):
@@ -70,7 +80,7 @@ def test_a_mistake_names_its_file(days):
 def test_a_file_for_each_series_or_each_issue(tmp_path):
     for day, name in enumerate(CLEAN, 8):
         CLEAN[name].rename("load").to_csv(tmp_path / f"load_2024010{day}.csv")
-    with pytest.raises(SeriesError, match="'file name' tells their rows apart"):
+    with pytest.raises(SeriesError, match="differ in 'file name'"):
         read_series(tmp_path)
     np.testing.assert_array_equal(read_series(tmp_path, key="file name"), CLEAN)
     frame = read_forecasts(tmp_path, issued="file name", issued_at="09:00")
@@ -116,6 +126,15 @@ def test_a_formula_with_no_result_is_not_passed_over_for_another_sheet(tmp_path,
     book.active[cell] = "=1+1"
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(SeriesError, match="never calculated"):
+        read_series(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize("cell", ["XFD1048576", "CAA2"])
+def test_a_far_cell_is_past_the_limits(tmp_path, cell):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active[cell] = 1
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(SeriesError, match="limit"):
         read_series(tmp_path / "a.xlsx")
 
 

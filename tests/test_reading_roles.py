@@ -1,7 +1,5 @@
 """A column gets a role only on evidence, and rows that a label tells apart are never merged."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,7 +42,7 @@ def test_a_constant_gap_is_a_question(names, gap):
     frame = table(dict(zip(names, (HOURS, HOURS + gap), strict=True)))
     question = asked(read_forecasts, frame)
     assert "lead = '1D'" in question
-    assert f"issued = {names[0]!r} and target = {names[1]!r}" in question
+    assert f"{names[0]!r}, {names[1]!r}" in question and "set issued and target" in question
     found, _ = noted(read_forecasts, frame, lead="1D")
     assert found.index[0] == (HOURS[0] - DAY, HOURS[0])
     found, _ = noted(read_forecasts, frame, issued=names[0], target=names[1])
@@ -61,27 +59,38 @@ def test_a_day_is_not_the_issue_time_of_its_own_hours():
     "columns",
     [
         {"Time": HOURS, "Start": HOURS, "End": HOURS + HOUR, "Publish Time": MORNINGS},
-        {"a": MORNINGS, "from": HOURS, "to": HOURS + HOUR},
-        {"b": HOURS, "a": MORNINGS},
         {"run": MORNINGS, "Delivery Date": HOURS.date, "Interval Start": HOURS},
         {"issued": MORNINGS, "target": HOURS, "updated": HOURS + 40 * DAY},
     ],
 )
-def test_names_or_several_targets_are_evidence(columns):
+def test_headers_are_evidence(columns):
     found, _ = noted(read_forecasts, table(columns))
     assert found.to_dict("list") == {"load": [*VALUES]}
     assert [*found.index] == [*zip(MORNINGS, HOURS, strict=True)]
 
 
-@pytest.mark.parametrize(("name", "gap"), [("forecast_time", HOUR), ("date", DAY)])
-def test_a_named_target_and_an_earlier_time(name, gap):
-    found, _ = noted(read_forecasts, table({name: HOURS - gap, "target": HOURS}))
-    assert found.index[0] == (HOURS[0] - gap, HOURS[0])
+def test_a_named_target_and_the_time_of_its_forecast():
+    found, _ = noted(read_forecasts, table({"forecast_time": HOURS - HOUR, "target": HOURS}))
+    assert found.index[0] == (HOURS[0] - HOUR, HOURS[0])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"a": MORNINGS, "from": HOURS, "to": HOURS + HOUR},
+        {"b": HOURS, "a": MORNINGS},
+        {"a": MORNINGS, "target": HOURS},
+    ],
+)
+def test_an_issue_time_under_another_header_is_a_question(columns):
+    assert "set issued" in asked(read_forecasts, table(columns))
+    found, _ = noted(read_forecasts, table(columns), issued="a")
+    assert [*found.index] == [*zip(MORNINGS, HOURS, strict=True)]
 
 
 def test_two_clocks_beside_an_issue_time_are_a_question():
     frame = table({"issued": MORNINGS, "local": HOURS, "gmt": HOURS + 5 * HOUR})
-    assert "target = 'local'" in asked(read_forecasts, frame)
+    assert "set issued and target" in asked(read_forecasts, frame)
     assert noted(read_forecasts, frame, target="local")[0].index[0] == (MORNINGS[0], HOURS[0])
 
 
@@ -91,16 +100,16 @@ def test_the_faulty_files():
         found, _ = noted(read_forecasts, FAULTS / f"{name}.csv", **options)
         assert found.loc[MORNINGS[0], HOURS[0]].item() == 476
     assert [*noted(read_forecasts, FAULTS / "components.csv", lead="1D")[0]] == ["yhat"]
-    found, _ = noted(read_forecasts, FAULTS / "mixed_quantiles.csv", key="region", value="value")
+    found, _ = noted(read_forecasts, FAULTS / "mixed_quantiles.csv", where={"level": 0.5})
     assert found.to_dict("list") == {"east": [100, 100], "west": [200, 200]}
     found, _ = noted(read_series, FAULTS / "hour_ranges.csv")
     assert [*found.index] == [*HOURS[:48]] and found["load"].iloc[0] == 476
 
 
-def spread(name, labels, **more):
+def spread(name, labels):
     """Rows for two regions. The label in the middle has the values, and twice them."""
     parts = [
-        pd.DataFrame({"issued": MORNINGS, "target": HOURS, "region": region, **more, name: x})
+        pd.DataFrame({"issued": MORNINGS, "target": HOURS, "region": region, name: x})
         for region in ("east", "west")
         for x in labels
     ]
@@ -109,36 +118,27 @@ def spread(name, labels, **more):
 
 
 @pytest.mark.parametrize(
-    ("name", "labels", "more"),
+    ("name", "labels"),
     [
-        ("quantile", [0.1, 0.5, 0.9], {}),
-        ("percentile", [10, 50, 90], {}),
-        ("output_type_id", [0.025, 0.5, 0.975], {"output_type": "quantile"}),
-        ("statistic", ["p10", "p50", "p90"], {}),
-        ("statistic", ["low", "median", "high"], {}),
+        ("member", [1, 2, 3]),
+        ("scenario", ["dry", "base", "wet"]),
+        ("p", [0.1, 0.5, 0.9]),
+        ("percentile", [10, 50, 90]),
+        ("statistic", ["p10", "p50", "p90"]),
+        ("statistic", ["low", "median", "high"]),
     ],
 )
-def test_a_marked_median_is_taken(name, labels, more):
-    found, notes = noted(read_forecasts, spread(name, labels, **more), key="region", value="value")
-    np.testing.assert_allclose(found, np.outer(VALUES, [1, 2]))
-    assert repr(name) in notes
-
-
 @pytest.mark.parametrize("step", [None, "2h"])
-@pytest.mark.parametrize(
-    ("name", "labels"),
-    [("member", [1, 2, 3]), ("scenario", ["dry", "base", "wet"]), ("p", [0.1, 0.5, 0.9])],
-)
-def test_other_labels_are_a_question_whose_answers_work(name, labels, step):
+def test_labels_and_quantiles_are_a_question_whose_answers_work(name, labels, step):
     frame, options = spread(name, labels), {"key": "region", "value": "value"}
     question = asked(read_forecasts, frame, **options, step=step)
-    assert f"{name!r} tells their rows apart" in question
-    where = dict([re.search(r"\{'(.*)' = '(.*)'\}", question).groups()])
+    assert f"differ in {name!r}" in question
+    where = {name: labels[1]}
     np.testing.assert_allclose(noted(read_forecasts, frame, **options, where=where)[0].east, VALUES)
     merged, _ = noted(read_forecasts, frame, **options, repeated="mean")
     np.testing.assert_allclose(merged.east, VALUES * (1 / 1.5 + 1 + 1.5) / 3)
     series = frame.drop(columns="issued")
-    assert "tells their rows apart" in asked(read_series, series, **options, step=step)
+    assert f"differ in {name!r}" in asked(read_series, series, **options, step=step)
 
 
 def test_a_few_revised_rows_are_a_question_but_copies_and_a_clock_change_are_not():
@@ -164,7 +164,7 @@ def test_ranges_of_hours_make_one_series(form, wide):
 
 def test_labels_that_may_be_times_of_day_are_a_question():
     frame = table({"Date": HOURS.date, "Block": [f"H{k + 1}" for k in HOURS.hour]})
-    assert "'Block') may be a time of day" in asked(read_series, frame)
+    assert "differ in 'Block'" in asked(read_series, frame)
     assert [*noted(read_series, frame, time=["Date", "Block"])[0].index] == [*HOURS]
     assert noted(read_series, frame, key="Block")[0].shape == (3, 24)
     wide = pd.DataFrame(np.arange(144).reshape(3, 48), HOURS[::24], range(1, 49))
@@ -235,7 +235,7 @@ def test_a_time_of_export_gives_way_to_a_target_and_a_lead():
 def test_a_rare_revision_and_the_series_in_a_backtest():
     frame = table({"time": HOURS, "revision": 1})
     question = asked(read_series, pd.concat([frame, frame[:1].assign(revision=2, load=9)]))
-    assert "{'revision' = '1'}" in question
+    assert "differ in 'revision'" in question
     runs = [{"ds": HOURS, "cutoff": HOURS - k * DAY, "ETS": VALUES + k} for k in (1, 2)]
     backtest = pd.concat(map(table, runs))
     assert [*noted(read_series, backtest, time="ds", columns="load")[0]["load"]] == [*VALUES]
@@ -243,6 +243,7 @@ def test_a_rare_revision_and_the_series_in_a_backtest():
 
 def test_blocks_of_hours_and_weeks_with_a_prefix():
     frame = table({"Date": HOURS.date, "Block": [f"{k:02}-{k + 4:02}" for k in HOURS.hour]})[::4]
-    assert [*noted(read_series, frame)[0].index] == [*HOURS[::4]]
+    assert "name the column in time" in asked(read_series, frame)
+    assert [*noted(read_series, frame, time=["Date", "Block"])[0].index] == [*HOURS[::4]]
     weeks = pd.DataFrame({"Woche": [f"KW {k:02}/2024" for k in range(1, 9)], "x": 1.5})
     assert noted(read_series, weeks)[0].index[1] == pd.Timestamp("2024-01-08")

@@ -5,15 +5,14 @@ import re
 import pandas as pd
 
 from ..tables.names import ACTUAL, FORECAST, subject, words
-from .joined import rows_where
-from .messages import listing, quote
-from .numbers import is_number, label
-from .roles import share
+from .messages import listing, note
+from .numbers import is_number, share
 from .settings import Settings, as_list
-from .vocabulary import LEAD, QUANTILE
+from .vocabulary import LEAD, is_called, mentions
 
-_HALF, _SPELT = r"0?[.,]50*", r"(q|p|quantile)[-_ ]?(50|0?[.,]50*)|50(\.0*)? ?%|median"
+#: The words of ``yhat_lower`` or ``ETS-hi-90``, with the forecast's own name as the group.
 _BAND = re.compile(r"(.*?) ?\b(?:ci )?(?:lower|upper|lo|hi|low|high|std|sd)(?: bound)?(?: ?\d+)*")
+#: ``load_p90``, ``0.9`` or ``90%``, with the forecast's own name and the level as groups.
 _LEVEL = re.compile(
     r"(.*?)[-_ ]*(?:(?<![a-z])(?:q|p|quantile|percentile)[-_ ]?(\d*\.?\d+)"
     r"|(0\.\d+)|(\d*\.?\d+) ?%)",
@@ -21,74 +20,67 @@ _LEVEL = re.compile(
 )
 
 
-def median_rows(
-    cells: pd.DataFrame, times: list[str], settings: Settings, notes: list[str]
-) -> pd.DataFrame:
-    """Keep the median, if a header, another column or the cell itself says that it is one."""
-    few = [x for x in _free(cells, times, settings) if cells[x].head(1000).nunique() <= 200]
-    marked = cells[few].isin(["quantile", "Quantile"]).any(axis=None)
-    for name in few:
-        levels, headed = [*map(label, cells[name].unique())], QUANTILE.fullmatch(words(name))
-        forms = {_HALF: headed or marked, _SPELT: headed or settings.key, r"50(\.0*)?": headed}
-        found = [x for y in forms if forms[y] for x in levels if re.fullmatch(y, x, re.I)]
-        for level in (found or levels * bool(headed and len(levels) == 1))[:1]:
-            kept = rows_where(cells, name, level)
-            if headed or 2 * len(kept.drop_duplicates(times)) > len(cells.drop_duplicates(times)):
-                notes.append(f"kept the rows where {quote(name)} is {level}; where chooses others")
-                return kept
-    return cells
-
-
-def forecast_columns(
-    cells: pd.DataFrame, cutoff: bool, settings: Settings, notes: list[str]
-) -> pd.DataFrame:
+def forecast_columns(cells: pd.DataFrame, cutoff: bool, settings: Settings) -> pd.DataFrame:
     """Drop what is not a point forecast, unless a setting names the columns."""
-    if len(_free(cells, [], settings)) < cells.shape[1]:
+    wanted = [words(name) for name in as_list(settings.columns)]
+    if settings.value or any(words(name) in wanted for name in cells.columns):
         return cells
-    free = [x for x in cells.columns if share(cells[x], is_number) >= 0.25]
-    leads = [x for x in free if LEAD.fullmatch(words(x)) and free[1:] and not settings.lead]
-    spread = _spread(free)
-    others = _others([name for name in free if name not in leads + spread], cutoff)
-    for names, kind in (leads, "leads"), (spread, "the spread"), (others, "actuals or the like"):
-        if names:
-            notes.append(f"dropped {listing(names)} as {kind}; columns or value can choose them")
+    names = [name for name in cells.columns if share(cells[name], is_number) >= 0.25]
+    if len(names) < 2:
+        return cells
+    leads = [name for name in names if is_called(name, LEAD) and not settings.lead]
+    levels = [name for name in names if words(name) in ("quantile", "percentile")]
+    spread = levels + _bands(names) + _outer_quantiles(names)
+    others = _others([name for name in names if name not in leads + spread], cutoff)
+    for dropped, kind in (leads, "leads"), (spread, "the spread"), (others, "actuals or the like"):
+        if dropped:
+            note(f"dropped {listing(dropped)} as {kind}; columns or value can choose them")
     return cells.drop(columns=leads + spread + others)
 
 
-def _free(cells: pd.DataFrame, times: list[str], settings: Settings) -> list[str]:
-    """The columns that no setting has given a role."""
-    taken = times + as_list(settings.key) + as_list(settings.columns) + as_list(settings.value)
-    return [x for x in cells.columns if words(x) not in map(words, taken)]
+def _bands(names: list[str]) -> list[str]:
+    """The ends of intervals around a forecast, and a median that only repeats it."""
+    centres = _centres(names)
+    repeats = {f"{words(name)} median" for name in names}
+    medians = [name for name in names if words(name) in repeats]
+    bands = {name: _BAND.fullmatch(words(name)) for name in names}
+    ends = [name for name, band in bands.items() if band and band[1] in centres]
+    return ends + medians if len(ends) > 1 else []
 
 
-def _spread(names: list[str]) -> list[str]:
-    """The ends of intervals, and the quantiles other than a median that is needed."""
-    centres = {*map(words, names), *(subject(x) for x in names if FORECAST.search(words(x)))}
-    centres |= {""} if "mean" in centres else set()
-    bands = {x: m[1] for x in names if (m := _BAND.fullmatch(words(x))) and m[1] in centres}
-    stems = list(bands.values())
-    medians = {f"{words(x)} median" for x in names if words(x) in stems}
-    spread = [x for x in names if stems.count(bands.get(x)) > 1 or words(x) in medians]
-    levels = {x: m for x in names if (m := _LEVEL.fullmatch(x))}
-    for stem in {m[1] for m in levels.values()}:
-        group = {x: m[2] or m[3] or m[4] for x, m in levels.items() if m[1] == stem}
-        others = [x for x, level in group.items() if not re.fullmatch(r"0?\.50*|50(\.0*)?", level)]
-        total = sum(float(level) for level in group.values())  # quantiles lie evenly about a median
-        even = any(abs(total / len(group) - half) < 0.001 for half in (0.5, 50))
-        if even and len(others) > 1 and (len(others) < len(group) or subject(stem) in centres):
-            spread += others
-    return spread
+def _outer_quantiles(names: list[str]) -> list[str]:
+    """The quantiles that lie evenly about a median or a forecast, as p1, p2 and p3 do not."""
+    matches = [match for match in map(_LEVEL.fullmatch, names) if match]
+    dropped = []
+    for stem in dict.fromkeys(match[1] for match in matches):
+        levels = {m[0]: float(m[2] or m[3] or m[4]) for m in matches if m[1] == stem}
+        outer = [name for name, level in levels.items() if level not in (0.5, 50)]
+        even = round(sum(levels.values()) / len(levels), 3) in (0.5, 50)
+        if even and (len(outer) < len(levels) or subject(stem) in _centres(names)):
+            dropped += outer
+    return dropped
+
+
+def _centres(names: list[str]) -> set[str]:
+    """The words by which an interval or a quantile may refer to one of these columns."""
+    centres = {words(name) for name in names}
+    centres |= {subject(name) for name in names if mentions(name, FORECAST)}
+    return centres | {""} if "mean" in centres else centres
 
 
 def _others(names: list[str], cutoff: bool) -> list[str]:
     """Actuals, and whatever stands beside a named forecast of its subject, or of no subject."""
-    named = [x for x in names if FORECAST.search(words(x))]
-    foretold = [{*subject(x).split()} - {"y"} for x in named if subject(x) or not _LEVEL.match(x)]
-    actual = [x for x in names if (x == "y" and cutoff) or ACTUAL.search(words(x))]
-    rest = {subject(x) for x in names if x not in actual}
-    return [
-        x
-        for x in names
-        if (x not in named and any(y <= {*words(x).split()} for y in foretold))
-        or (x in actual and rest and (subject(x) in {*rest, "", "y"} or len(rest) == 1))
+    forecasts = [
+        name for name in names if mentions(name, FORECAST) and words(name) not in ("p50", "q50")
     ]
+    foretold = [set(subject(name).split()) - {"y"} for name in forecasts]
+    actuals = [name for name in names if mentions(name, ACTUAL) or (cutoff and name == "y")]
+    subjects = {subject(name) for name in names if name not in actuals}
+    dropped = []
+    for name in names:
+        own_words = set(words(name).split())
+        beside_forecast = name not in forecasts and any(x <= own_words for x in foretold)
+        is_foretold = len(subjects) == 1 or (subjects and subject(name) in {*subjects, "", "y"})
+        if beside_forecast or (name in actuals and is_foretold):
+            dropped.append(name)
+    return dropped

@@ -1,12 +1,13 @@
 """Cut a file's content into cells of text, indexed by line."""
 
-import codecs
 import csv
 import io
+import math
 import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import chain, islice
 
 import numpy as np
@@ -14,46 +15,40 @@ import pandas as pd
 
 from . import limits
 from .dates import is_date
-from .messages import SeriesError, no_effect, quote
+from .messages import SeriesError, no_effect, note, quote
 from .numbers import is_number
 from .settings import Settings
 from .workbook import Row, workbook_rows
 
-SEPARATORS = "\t;|, "
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+#: In order of preference. UTF-16 and UTF-32 need their byte-order mark. On a table of numbers,
+#: charset-normalizer's own ranking takes UTF-8 for cp1252, and cp1252 for Chinese.
+ENCODINGS = ["utf_32", "utf_16", "utf_8", "cp1252"]
+SEPARATORS = ",;\t|"
 CHUNK_ROWS = 5_000
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\0]")
+#: A tab stays in its cell, as the sign of a wrong separator.
+_SPACES = re.compile(r"[^\S\t]+")
 
 
-def read_cells(
-    data: bytes, settings: Settings, notes: list[str]
-) -> tuple[pd.DataFrame, str | None]:
+def read_cells(data: bytes, settings: Settings) -> tuple[pd.DataFrame, str | None]:
     """Return the rows that are not empty, and the separator (None for a workbook)."""
-    workbook, parquet = data.startswith(b"PK\x03\x04"), data[:4] == data[-4:] == b"PAR1"
+    workbook = data.startswith(b"PK\x03\x04")
+    parquet = data.startswith(b"PAR1") and data.endswith(b"PAR1")
     if settings.sheet is not None and not workbook:
         raise no_effect("sheet", "this is not an XLSX workbook")
-    if (workbook or parquet) and (settings.separator or settings.encoding):
-        raise no_effect(
-            "separator" if settings.separator else "encoding", "this is not a text file"
-        )
+    for name in ("separator", "encoding"):
+        if getattr(settings, name) and (workbook or parquet):
+            raise no_effect(name, "this is not a text file")
     if workbook:
-        return _gather(iter(workbook_rows(data, settings.sheet, notes))), None
+        return _gather(workbook_rows(data, settings.sheet)), None
     if parquet:
         data = frame_bytes(_parquet(data))
     limits.check_limit(max(data.count(b"\n"), data.count(b"\r")), limits.MAX_ROWS, "rows")
-    encoding = _encoding(data, settings.encoding, notes)
-    with io.TextIOWrapper(io.BytesIO(data), encoding) as stream:
-        head = [line.lstrip("\ufeff") for line in islice(stream, limits.HEAD_ROWS)]
-        declared = re.fullmatch(r'"?sep=(.)"?\W*', head[0], re.I) if head else None
-        separator = settings.separator or (declared[1] if declared else _separator(head))
-        stream.seek(0)
-        text_rows = islice(_text_rows(stream, separator), 1 if declared else 0, None)
-        return _gather(text_rows), separator
+    encoding = settings.encoding or _encoding(data)
+    try:
+        return _text_cells(io.TextIOWrapper(io.BytesIO(data), encoding), settings.separator)
+    except UnicodeError:
+        raise SeriesError(f"this is not {encoding} text; set encoding") from None
 
 
 def frame_bytes(frame: pd.DataFrame) -> bytes:
@@ -77,46 +72,48 @@ def _parquet(data: bytes) -> pd.DataFrame:
         raise SeriesError(f"this is not a readable Parquet file ({error})") from None
 
 
-def _encoding(data: bytes, given: str | None, notes: list[str]) -> str:
-    marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
-    start = data[:2000]
-    if not marked and b"\0" in start:
-        for name, half in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-            if half.count(0) > 0.8 * len(half) and b"\0\0\0" not in start:
-                marked = name
-    if not (marked or given) and (start.count(0) > 2 or start.startswith(b"%PDF")):
-        raise SeriesError("this is not text or an XLSX workbook; save it as CSV or XLSX")
-    stated, line = marked or given, 1
-    for encoding in [stated] if stated else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeError as error:
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            continue
-        if not stated and encoding == "cp1252":
-            if re.search(rb"[\xc2\xc3][\x80-\xbf]", data):
-                raise SeriesError(f"line {line} is not UTF-8, but other text is; set encoding")
-            word = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)
-            example = quote(word[0] if word else "")
-            notes.append(f"not UTF-8, so read as cp1252; if {example} is wrong, set encoding")
-        return encoding
-    raise SeriesError(f"line {line} is not {stated or 'UTF-8 or cp1252'} text; set encoding")
+def _encoding(data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(
+        data, cp_isolation=ENCODINGS, threshold=math.inf, preemptive_behaviour=False
+    )
+    fitting = [match.encoding for match in matches]
+    encoding = min(fitting, key=ENCODINGS.index, default="utf_8")
+    if encoding == "cp1252":
+        word = re.search(rb"\w{0,20}[\x80-\xff][\w\x80-\xff]{0,20}", data)
+        example = quote(word[0].decode(encoding, "replace") if word else "")
+        note(f"not UTF-8, so read as cp1252; if {example} is wrong, set encoding")
+    return encoding
 
 
-def _separator(head: list[str]) -> str:
-    """Pick the first separator that cuts dates or numbers out of most lines.
+def _text_cells(stream: io.TextIOWrapper, separator: str | None) -> tuple[pd.DataFrame, str]:
+    head = "".join(line[:1000] for line in islice(stream, limits.HEAD_ROWS)).lstrip("\ufeff")
+    if not head.strip():
+        raise SeriesError("the file is empty")
+    if head.count("\0") > 2 or head.startswith("%PDF"):
+        raise SeriesError("this is not text or an XLSX workbook; save it as CSV, or set encoding")
+    declared = re.match(r'"?sep=(.)\W*\n', head, re.I)  # Excel's way to state the separator
+    # clevercsv marks down a separator for each cell whose type it does not know, such as 1 234,5.
+    outline = re.sub(f'[^{SEPARATORS}"\\n]+', "1", head)
+    separator = separator or (declared[1] if declared else _separator(outline))
+    stream.seek(0)
+    if stream.read(1) != "\ufeff":
+        stream.seek(0)
+    rows = _text_rows(stream, separator)
+    if declared:
+        next(rows)
+    return _gather(rows), separator
 
-    Commas and spaces come last because they also occur inside numbers and stamps.
-    """
-    scores = {}
-    for separator in SEPARATORS:
-        rows = [line[:10_000].split(separator) for line in head]
-        cells = [[cell.strip().strip('"') for cell in row] for row in rows if len(row) > 1]
-        scores[separator] = sum(any(is_date(c) or is_number(c) for c in row) for row in cells)
-    best = max(scores[separator] for separator in SEPARATORS[:-1])
-    if not best:
-        return " " if scores[" "] and not any("," in line for line in head) else ","
-    return next(separator for separator in SEPARATORS if 2 * scores[separator] > best)
+
+@lru_cache(maxsize=8)  # The files in a folder mostly have the same outline.
+def _separator(outline: str) -> str:
+    from clevercsv import Detector
+
+    dialect = Detector().detect(outline, delimiters=SEPARATORS)
+    if dialect is None or not dialect.delimiter:
+        raise SeriesError("cannot tell which character separates the cells; set separator")
+    return dialect.delimiter
 
 
 def _text_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
@@ -136,33 +133,33 @@ def _text_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 
 def _holds_rows(cells: list[str], separator: str) -> bool:
-    lines = [line.split(separator) for cell in cells for line in cell.split("\n")[1:]]
-    parts = [part.strip() for line in lines if len(line) > 1 for part in line]
+    lines = [line for cell in cells for line in cell.split("\n")[1:] if separator in line]
+    parts = [part.strip() for line in lines for part in line.split(separator)]
     return any(is_date(part) or is_number(part) for part in parts)
 
 
 def _gather(rows: Iterator[Row]) -> pd.DataFrame:
     """Stack rows in chunks, trimming each distinct cell of a chunk once."""
-    chunks, height, width = [], 0, 0
-    while chunk := list(islice(rows, CHUNK_ROWS)):
-        lines, cells = zip(*chunk, strict=True)
-        size = max(1, *map(len, cells))
-        height, width = height + len(chunk), max(width, size)
+    chunks, height, width = [], 0, 1
+    while chunk := dict(islice(rows, CHUNK_ROWS)):
+        height += len(chunk)
+        width = max(width, *map(len, chunk.values()))
         limits.check_shape(height, width)
-        flat = list(chain.from_iterable(row + [""] * (size - len(row)) for row in cells))
-        codes, distinct = pd.factorize(np.array(flat, dtype=object))
-        trimmed = np.array([_trim(cell) for cell in distinct.tolist()], dtype=object)
-        block = trimmed[codes].reshape(len(chunk), size)
+        padded = (cells + [""] * (width - len(cells)) for cells in chunk.values())
+        codes, distinct = pd.factorize(np.fromiter(chain.from_iterable(padded), object))
+        block = _trim(distinct.tolist())[codes].reshape(-1, width)
         filled = (block != "").any(axis=1)
-        chunks.append(pd.DataFrame(block[filled], index=np.array(lines)[filled], dtype=object))
+        chunks.append(pd.DataFrame(block[filled], np.array(list(chunk))[filled], dtype=object))
     if not any(len(frame) for frame in chunks):
         raise SeriesError("the file is empty")
     return pd.concat([frame.reindex(columns=range(width), fill_value="") for frame in chunks])
 
 
-def _trim(cell: str) -> str:
-    if not cell.isprintable():
-        cell = " ".join(re.sub("[\ufeff\u200b\u200e\u200f\x1a\0]", "", cell).split())
-    cell = unicodedata.normalize("NFC", cell.strip())
+def _trim(cells: list[str]) -> np.ndarray:
+    text = "".join(cells)
+    if not text.isprintable():
+        cells = [x if x.isprintable() else _SPACES.sub(" ", _INVISIBLE.sub("", x)) for x in cells]
+    if not text.isascii():
+        cells = [unicodedata.normalize("NFC", cell) for cell in cells]
     # A long file repeats its stamps in rows that may be far apart.
-    return sys.intern(cell) if ":" in cell else cell
+    return np.array([sys.intern(x) if ":" in x else x for x in map(str.strip, cells)], dtype=object)

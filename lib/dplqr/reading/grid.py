@@ -3,38 +3,39 @@
 import numpy as np
 import pandas as pd
 
-from ..tables.steps import commonest, duration, length, own_step, spacing
+from ..tables.steps import commonest, duration, length, months_of, own_step, spacing
 from . import limits
-from .layout import report_gap
-from .messages import SeriesError, count
+from .messages import SeriesError, count, note
 from .settings import Settings
 
 
-def snap(
-    stamps: pd.DatetimeIndex, series: np.ndarray, step: str, notes: list[str]
-) -> pd.DatetimeIndex:
-    """Label each stamp by the start of its step, counting steps from the first midnight.
-
-    Stamps that keep near a grid of their own first move to its nearest point.
-    """
-    size = length(step).as_unit("us")
-    own, origin = min(own_step(stamps, series), size), stamps.min().normalize()
-    nearest = origin + (stamps - origin + own / 2) // own * own
-    steady = nearest if np.mean(np.abs((stamps - nearest) / own) <= 1 / 3) >= 0.9 else stamps
-    origin = steady.min().normalize()
-    snapped = pd.DatetimeIndex(origin + (steady - origin) // size * size).as_unit("us")
-    if isinstance(duration(step), pd.DateOffset):
-        months, stride, _ = spacing(stamps, step, notes)
-        snapped = pd.DatetimeIndex((months - months % stride).astype("M8[M]").astype("M8[us]"))
-    if (moved := snapped != stamps).any():
+def snap(stamps: pd.DatetimeIndex, series: np.ndarray, step: str) -> pd.DatetimeIndex:
+    """Label each stamp by the start of its step, counting steps from the first midnight."""
+    size = duration(step)
+    if isinstance(size, pd.DateOffset):
+        months = months_of(stamps)
+        starts = months - months % size.kwds["months"]
+        snapped = pd.DatetimeIndex(starts.astype("datetime64[M]").astype("datetime64[us]"))
+    else:
+        steady = _steadied(stamps, min(own_step(stamps, series), length(step).as_unit("us")))
+        origin = steady.min().normalize()
+        snapped = pd.DatetimeIndex(origin + (steady - origin) // size * size).as_unit("us")
+    moved = snapped != stamps
+    if moved.any():
         example = f"{stamps[moved][0]} to {snapped[moved][0]}"
-        notes.append(f"moved {count(moved.sum(), 'stamp')} onto the step, first {example}")
+        note(f"moved {count(moved.sum(), 'stamp')} onto the step, first {example}")
     return snapped
 
 
-def find_grid(
-    stamps: pd.DatetimeIndex, lines: pd.Index, settings: Settings, notes: list[str]
-) -> pd.DatetimeIndex:
+def _steadied(stamps: pd.DatetimeIndex, step: pd.Timedelta) -> pd.DatetimeIndex:
+    """Round the stamps to their own step, if nine in ten lie within a third of a step of it."""
+    origin = stamps.min().normalize()
+    nearest = origin + (stamps - origin + step / 2) // step * step
+    near = np.abs((stamps - nearest) / step) <= 1 / 3
+    return nearest if np.mean(near) >= 0.9 else stamps
+
+
+def find_grid(stamps: pd.DatetimeIndex, lines: pd.Index, settings: Settings) -> pd.DatetimeIndex:
     """Return the regular grid through the stamps, after checking that its size is sensible."""
     distinct = stamps.unique().sort_values()
     if len(distinct) == 1:
@@ -43,9 +44,12 @@ def find_grid(
     def where(position: int) -> str:
         return f"{distinct[position]} (line {lines[stamps == distinct[position]][0]})"
 
+    notes: list[str] = []
     ticks, stride, freq = spacing(distinct, settings.step, notes)
+    note(*notes)
     phases = ticks % stride
-    if (off := phases != commonest(phases)).any():
+    off = phases != commonest(phases)
+    if off.any():
         raise SeriesError(
             f"{count(off.sum(), 'stamp')} off the usual step of {freq.freqstr}, first "
             f"{where(int(off.argmax()))}; correct the file, or set step"
@@ -64,21 +68,28 @@ def find_grid(
     return pd.date_range(distinct[0], periods=size, freq=freq, unit="us")
 
 
-def fill(
-    frame: pd.DataFrame, grid: pd.DatetimeIndex, settings: Settings, notes: list[str]
-) -> pd.DataFrame:
+def fill(frame: pd.DataFrame, grid: pd.DatetimeIndex, settings: Settings) -> pd.DataFrame:
     """Add the missing stamps and apply the `missing` rule."""
     limits.check_shape(len(grid), frame.shape[1])
-    if len(absent := grid[~grid.isin(frame.index)]):
-        report_gap(f"{count(len(absent), 'missing stamp')}, first {absent[0]}", settings, notes)
+    absent = grid[~grid.isin(frame.index)]
+    if len(absent):
+        report_gap(f"{count(len(absent), 'missing stamp')}, first {absent[0]}", settings)
     frame = frame.reindex(grid).set_axis(grid.rename("time"))
     if settings.missing == "keep" or not frame.isna().any(axis=None):
         return frame
     frame = frame.interpolate(limit_area="inside")
-    if outside := int(frame.isna().sum().sum()):
+    outside = int(frame.isna().sum().sum())
+    if outside:
         name = frame.isna().any().idxmax()
-        notes.append(
+        note(
             f"{count(outside, 'gap')} at the start or end of a series took the nearest value, "
             f"first {name!r} at {frame[name].isna().idxmax()}"
         )
     return frame.ffill().bfill()
+
+
+def report_gap(problem: str, settings: Settings) -> None:
+    """Report missing values and what the `missing` rule does with them."""
+    if settings.missing == "error":
+        raise SeriesError(f"{problem}; set missing to 'interpolate' or 'keep'")
+    note(f"{problem}; {'left as NaN' if settings.missing == 'keep' else 'interpolated'}")

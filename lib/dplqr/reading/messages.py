@@ -5,8 +5,11 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 import pandas as pd
+
+_notes: ContextVar[list[str]] = ContextVar("notes")
 
 
 class SeriesError(ValueError):
@@ -17,23 +20,38 @@ class SeriesWarning(UserWarning):
     """A reader changed, filled or dropped something."""
 
 
+def note(*texts: str) -> None:
+    """Tell the user what was changed, filled or dropped, once the whole file has been read."""
+    _notes.get().extend(texts)
+
+
 @contextmanager
-def reporting(path: object, time: str = "time") -> Iterator[list[str]]:
-    """Collect notes to warn about on success, and put the file's name on every message.
+def collecting() -> Iterator[list[str]]:
+    """Gather the notes that are made inside this block."""
+    token = _notes.set([])
+    try:
+        yield _notes.get()
+    finally:
+        _notes.reset(token)
+
+
+@contextmanager
+def reporting(path: object, time: str = "time") -> Iterator[None]:
+    """Warn of the notes on success, and put the file's name on every message.
 
     Advice that ends in "time" gets this reader's own setting for its columns of stamps.
     """
     if not isinstance(path, str | os.PathLike | pd.DataFrame):
         raise SeriesError(f"path must be the name of a file, not of type {type(path).__name__}")
     name = "DataFrame" if isinstance(path, pd.DataFrame) else path
-    notes: list[str] = []
     try:
-        yield notes
+        with collecting() as notes:
+            yield
     except (SeriesError, OSError) as error:
         reason = re.sub(r"(?<=set )time$", time, str(getattr(error, "strerror", None) or error))
         raise SeriesError(" ".join(f"{name}: {reason}".splitlines())) from None
-    for note in dict.fromkeys(notes):
-        warnings.warn(f"{name}: {note}", SeriesWarning, stacklevel=5)
+    for text in dict.fromkeys(notes):
+        warnings.warn(f"{name}: {text}", SeriesWarning, stacklevel=5)
 
 
 def no_effect(setting: str, reason: str) -> SeriesError:
@@ -41,13 +59,10 @@ def no_effect(setting: str, reason: str) -> SeriesError:
     return SeriesError(f"{setting} would have no effect, as {reason}; remove it")
 
 
-def refuse_formula(cells: pd.Series) -> None:
-    """Stop if the first of these cells is a formula that has no saved result."""
-    if cells.iloc[0].startswith("="):
-        raise SeriesError(
-            f"{first(cells)} is a formula that was never calculated; open the workbook in a "
-            "spreadsheet program and save it, or leave it out with columns"
-        )
+def refuse(cells: pd.Series, problem: str) -> None:
+    """Stop at the first of these cells, if there are any."""
+    if len(cells):
+        raise SeriesError(f"{first(cells)} {problem}")
 
 
 def quote(text: object) -> str:

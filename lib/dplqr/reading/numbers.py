@@ -6,41 +6,37 @@ regular-expression search however long the column is.
 
 import re
 import unicodedata
-from itertools import product
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from .messages import SeriesError, count, first, refuse_formula
+from .messages import SeriesError, count, first, note, refuse
+from .settings import Settings
 from .vocabulary import BLANK
 
 #: Marks the decimals of a workbook's numeric cells, which no setting may reinterpret.
 EXACT_POINT = "·"
-
-_OTHER = {".": ",", ",": "."}
+_THOUSANDS = {".": ",", ",": "."}
 
 
 def _grammar(decimal: str) -> str:
-    point, group = f"[{decimal}{EXACT_POINT}]", f"[{_OTHER[decimal]}]"
-    grouped = rf"[1-9]\d{{0,2}}(?:(?:{group}\d{{3}})+|(?:[ ']\d{{3}})+|(?:,\d\d)+,\d{{3}})"
+    point, comma = f"[{decimal}{EXACT_POINT}]", f"[{_THOUSANDS[decimal]}]"
+    # 1,234,567 or 1 234 567 or, in India, 12,34,567
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:{comma}\d{{3}})+|(?:[ ']\d{{3}})+|(?:,\d\d)+,\d{{3}})"
     return rf"[+-]?(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?"
 
 
 _NUMBER = re.compile(f"{_grammar('.')}|{_grammar(',')}", re.A)
+_BLANK = re.compile(rf"^(?:{BLANK})$", re.M | re.I)
 # Each of these starts at the line break before a cell, which is far quicker to find than "^".
 _MISFIT = {
     mark: re.compile(rf"\n(?!\d++[{mark}]?+\d*+$|(?:{_grammar(mark)})?$)", re.M | re.A)
-    for mark in _OTHER
+    for mark in _THOUSANDS
 }
 _TWO_WAYS = re.compile(r"\n[+-]?[1-9]\d{0,2}+[.,]\d{3}$", re.M)
 _SMALL_INTEGER = re.compile(r"\n[+-]?\d{1,3}$", re.M)
-_BLANK = re.compile(rf"^(?:{BLANK})$", re.M | re.I)
-_NINES = [
-    float(f"{sign}{'9' * digits}.{'9' * decimals}")
-    for sign, digits, decimals in product("+-", range(2, 11), range(4))
-    if sign == "-" or digits > 2
-] + [-32768]
-_USUAL = f"0123456789.,{EXACT_POINT}\n-".encode()
+_PLAIN_BYTES = f"0123456789.,{EXACT_POINT}\n-".encode()
 
 
 def is_number(cell: str) -> bool:
@@ -55,16 +51,50 @@ def is_blank(cell: str) -> bool:
 
 def label(cell: str) -> str:
     """Spell a cell that serves as a name."""
-    return cell.replace(EXACT_POINT, ".") if is_number(cell) else cell
+    return cell.replace(EXACT_POINT, ".") if is_number(cell) else cell.replace("\t", " ")
 
 
-def parse_numbers(
-    cells: pd.DataFrame, decimal: str | None, separator: str | None, notes: list[str]
-) -> pd.DataFrame:
+def share(cells: pd.Series, test: Callable[[str], object]) -> float:
+    """Estimate the share of a column's non-blank cells that pass a test; NaN if it has none."""
+    stride = len(cells) // 200 | 1  # It is odd, so as not to fall in step with the rows' pattern.
+    sample = [cell for cell in cells.iloc[::stride] if not is_blank(cell)]
+    sample = sample or [cell for cell in cells.unique() if not is_blank(cell)][:200]
+    return sum(bool(test(cell)) for cell in sample) / len(sample) if sample else float("nan")
+
+
+def parse_numbers(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Convert every cell. Blanks become NaN, and anything else that is no number is an error."""
     texts = {name: "\n".join(cells[name].tolist()) for name in cells.columns}
-    signed = [name for name, text in texts.items() if "%" in text]
+    percents = [name for name, text in texts.items() if "%" in text]
     texts = {name: "\n" + _tidy(text) for name, text in texts.items()}
+    mark = _decimal_mark(cells, texts, settings)
+    plain = str.maketrans(mark + EXACT_POINT, "..", _THOUSANDS[mark] + " '")
+    values = {}
+    for name, text in texts.items():
+        filled = re.sub(r"\n(?=\n|\Z)", "\nnan", text.translate(plain))
+        values[name] = np.fromstring(filled, sep="\n")
+        refuse(cells[name][np.isinf(values[name])], "is too large a number")
+    if percents:
+        column = cells[percents[0]]
+        example = first(column[column.str.contains("%")])
+        note(f"dropped % signs without scaling in {count(len(percents), 'column')}: {example}")
+    return pd.DataFrame(values, index=cells.index)
+
+
+def _tidy(text: str) -> str:
+    """Remove blank markers, currency and percent signs, and move minus signs to the front."""
+    framed = f"\n{text}\n".encode(errors="replace")
+    stray_marks = any(marks in framed for marks in (b"--", b"..", b"-\n", b"\n.\n"))
+    if not stray_marks and not framed.translate(None, _PLAIN_BYTES):
+        return text
+    text = unicodedata.normalize("NFKC", _BLANK.sub("", text))
+    text = text.replace("−", "-").replace("–", "-").replace("’", "'")
+    text = re.sub(r"(?m)^([(+-]?)[$€£¥₹] ?(?=.)|(?<=\d) ?[$€£¥₹%](?=\)?$)", r"\1", text)
+    return re.sub(r"(?m)^\((\d.*)\)$|^(\d.*)-$", r"-\1\2", text)
+
+
+def _decimal_mark(cells: pd.DataFrame, texts: dict[str, str], settings: Settings) -> str:
+    """Return the mark with which every cell is a number."""
 
     def find(pattern: re.Pattern[str]) -> pd.Series | None:
         for name, text in texts.items():
@@ -72,78 +102,35 @@ def parse_numbers(
                 return cells[name].iloc[[text.count("\n", 0, match.start())]]
         return None
 
-    marks = [decimal] if decimal else [".", ","]
-    misfits = {mark: find(_MISFIT[mark]) for mark in marks}
-    fitting = [mark for mark in marks if misfits[mark] is None]
+    misfits = {mark: find(_MISFIT[mark]) for mark in settings.decimal or ".,"}
+    fitting = [mark for mark, cell in misfits.items() if cell is None]
     if not fitting:
         raise SeriesError(_explain([cell for cell in misfits.values() if cell is not None]))
     mark = fitting[0]
-    if not decimal and (doubt := find(_TWO_WAYS)) is not None:
-        written = "," if "," in _tidy(doubt.iloc[0]) else "."
-        if len(fitting) == 2:
-            _settle(doubt, written, separator, find(_SMALL_INTEGER) is not None)
-        if written != mark or (len(fitting) == 2 and separator != ","):
-            role = "decimal" if written == mark else "thousands"
-            notes.append(
-                f"read {written!r} as a {role} mark, as in {first(doubt)}; if not, set decimal"
-            )
+    doubt = None if settings.decimal else find(_TWO_WAYS)
+    if doubt is None:
+        return mark
 
-    plain = str.maketrans({mark: ".", EXACT_POINT: ".", _OTHER[mark]: None, " ": None, "'": None})
-    values = {}
-    for name, text in texts.items():
-        filled = re.sub(r"\n(?=\n|\Z)", "\nnan", text.translate(plain))
-        values[name] = np.fromstring(filled, sep="\n")
-        if (infinite := np.isinf(values[name])).any():
-            raise SeriesError(f"{first(cells[name][infinite])} is too large a number")
-    result = pd.DataFrame(values, index=cells.index)
-    if signed:
-        example = first(cells[signed[0]][cells[signed[0]].str.contains("%")])
-        notes.append(
-            f"dropped % signs without scaling in {count(len(signed), 'column')}: {example}"
-        )
-    return result
-
-
-def markers(numbers: np.ndarray, series: np.ndarray) -> np.ndarray:
-    """Which values are fillers such as -9999: all nines or vast, and far from their series."""
-    nines = pd.Series(numbers.ravel()).isin(_NINES).to_numpy().reshape(numbers.shape)
-    odd = nines | (np.abs(numbers) >= 1e20)
-    for own, column in {(series[row], column) for row, column in np.argwhere(odd)}:
-        rows = series == own
-        x, suspect = numbers[rows, column], odd[rows, column]
-        rest = np.unique(x[~suspect & ~np.isnan(x)])
-        far = len(rest) >= 5 and np.abs(x - rest[[0, -1]].mean()) > 1.5 * np.ptp(rest)
-        odd[rows, column] &= far | (nines[rows, column] & (x <= -999) & (rest >= 0).all())
-    return odd
-
-
-def _tidy(text: str) -> str:
-    """Remove blank markers, currency and percent signs, and move minus signs to the front."""
-    framed = f"\n{text}\n".encode(errors="replace")
-    if framed.translate(None, _USUAL) or any(x in framed for x in (b"--", b"..", b"-\n", b"\n.\n")):
-        text = unicodedata.normalize("NFKC", _BLANK.sub("", text))
-        text = text.replace("−", "-").replace("–", "-").replace("’", "'")
-        text = re.sub(r"(?m)^([(+-]?)[$€£¥₹] ?(?=.)|(?<=\d) ?[$€£¥₹%](?=\)?$)", r"\1", text)
-        text = re.sub(r"(?m)^\((\d.*)\)$|^(\d.*)-$", r"-\1\2", text)
-    return text
-
-
-def _settle(doubt: pd.Series, written: str, separator: str | None, integers: bool) -> None:
-    """Stop at 1.234 or 1,234 unless the look of the file speaks for a decimal point."""
-    if written == ".":
-        likely = separator == "," or (separator != ";" and not integers)
-    else:
-        likely = separator == "," and integers
-    if not likely:
-        raise SeriesError(
-            f"{first(doubt)} may have a decimal or a thousands mark; set decimal to '.' or ','"
-        )
+    # 1.234 and 1,234 read both ways. Only the look of the file can speak for a decimal point.
+    written = "," if "," in doubt.iloc[0] else "."
+    both_fit, commas = len(fitting) == 2, settings.separator == ","
+    if both_fit:
+        small_integers = find(_SMALL_INTEGER) is not None
+        if written == ",":
+            point_is_likely = commas and small_integers
+        else:
+            point_is_likely = commas or (settings.separator != ";" and not small_integers)
+        if not point_is_likely:
+            refuse(doubt, "may have a decimal or a thousands mark; set decimal to '.' or ','")
+    if written != mark or (both_fit and not commas):
+        role = "decimal" if written == mark else "thousands"
+        note(f"read {written!r} as a {role} mark, as in {first(doubt)}; if not, set decimal")
+    return mark
 
 
 def _explain(misfits: list[pd.Series]) -> str:
     for cell in misfits:
         if not is_number(cell.iloc[0]):
-            refuse_formula(cell)
             return (
                 f"{first(cell)} is not a number; correct it, list it in na_values if it means no "
                 "value, or leave it out with columns"

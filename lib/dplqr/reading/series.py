@@ -10,9 +10,10 @@ from .joined import Input, read_table
 from .keys import row_codes, split_key
 from .layout import stack_periods, to_series
 from .messages import reporting
-from .roles import series_time, zone_column
-from .settings import Settings
-from .stamps import on_one_clock, parse_stamps
+from .roles import series_time
+from .settings import checked
+from .stamps import parse_stamps
+from .zones import on_one_clock, zone_column
 
 
 def read_series(
@@ -62,10 +63,8 @@ def read_series(
         timezone: The zone of local stamps, as ``"Europe/Paris"``. They are converted to UTC.
         decimal: ``"."`` or ``","``, for the whole file. If every number reads both ways, like
             ``1.234``, a point is assumed only where the separator and the other cells suggest it.
-        encoding: The encoding of a file without a byte-order mark. By default UTF-8, else
-            cp1252 with a warning.
-        separator: One character. By default a ``sep=`` line, else tab, ``;``, ``|``, comma or
-            space.
+        encoding: By default what a byte-order mark says, else UTF-8, else cp1252 with a warning.
+        separator: One character. By default a ``sep=`` line, else comma, ``;``, tab or ``|``.
         sheet: A sheet's name, or its position from 0. By default, the first that holds data.
         step: A fixed step such as ``"15min"``. Finer rows are merged by ``repeated``.
         repeated: For rows with the same stamp, take the ``"mean"``, ``"first"``, ``"last"`` or
@@ -87,19 +86,18 @@ def read_series(
 
 def series_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """The same, and the columns that were taken for each role."""
-    with reporting(path) as notes:
-        settings = Settings(**options)
-        cells, settings = read_table(path, settings, notes)
-        cells = stack_periods(cells, settings, notes)
-        group, zone = series_time(cells, settings), zone_column(cells, settings)
-        (written,) = parse_stamps(cells, [group], zone, settings, notes)
-        keys, cells = split_key(cells.drop(columns=group + zone), written.utc, settings)
+    with reporting(path):
+        cells, settings = read_table(path, checked(options))
+        cells = stack_periods(cells, settings)
+        time, zone = series_time(cells, settings), zone_column(cells, settings)
+        (written,) = parse_stamps(cells, [time], zone, settings)
+        keys, cells = split_key(cells.drop(columns=time + zone), written.utc, settings)
         series = row_codes(keys)
-        (stamps,), utc, offset = on_one_clock([written], series, cells, settings, notes)
+        (stamps,), utc, offset = on_one_clock([written], series, cells, settings)
         if settings.step:
-            stamps = snap(stamps, series, settings.step, notes)
-        grid = find_grid(stamps, cells.index, settings, notes)
-        frame, roles = to_series(keys, cells, stamps, settings, notes)
-        frame = fill(frame, grid, settings, notes)
+            stamps = snap(stamps, series, settings.step)
+        grid = find_grid(stamps, cells.index, settings)
+        frame, roles = to_series(keys, cells, stamps, settings)
+        frame = fill(frame, grid, settings)
         frame.attrs.update(utc=utc, offset=offset)
-        return frame, {"time": group + zone} | roles
+        return frame, {"time": time + zone} | roles

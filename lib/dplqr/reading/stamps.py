@@ -1,82 +1,66 @@
 """Build stamps from the columns that hold them."""
 
 import re
-from dataclasses import replace
+import sys
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..tables.names import words
-from ..tables.steps import DAY, length
-from .calendars import interval, says_ending, spell_periods, zone_offsets
-from .clocks import is_range, offset_of, parse_clock_column, parse_clocks
+from ..tables.steps import DAY, own_step
+from .clocks import is_range, offset_of, parse_clocks
 from .dates import parse_dates, spell_number, split_stamp
-from .messages import SeriesError, count, first, listing, no_effect, refuse_formula
+from .messages import SeriesError, count, first, listing, no_effect, note, refuse
+from .periods import parse_time_of_day, says_ending
 from .settings import Settings
-from .vocabulary import PERIOD, UTC
+from .vocabulary import HOUR_ENDING, PERIOD, QUARTER, UTC, WEEK, mentions
+from .zones import Stamps, as_duration, is_daily
 
 #: The columns that together give a stamp.
 Group = list[str]
 
-
-class Stamps(NamedTuple):
-    """Local times, their seconds ahead of UTC (NaN if unknown), and how far they moved back."""
-
-    local: pd.DatetimeIndex
-    offsets: np.ndarray
-    moved: pd.Timedelta
-    #: The zone that the file names for them.
-    zone: str | None
-
-    @property
-    def utc(self) -> pd.DatetimeIndex:
-        """The stamps with the offsets applied that are known."""
-        return pd.DatetimeIndex(self.local.to_numpy() - _duration(np.nan_to_num(self.offsets)))
+_YEAR_AND_PART = r"^(?:[KC]W ?)?(?:(\d{4})[-/.· ]?(\d\d?)|(\d\d?)[-/.](\d{4}))(?:\.0)?$"
 
 
 def parse_stamps(
-    cells: pd.DataFrame, groups: list[Group], zone: Group, settings: Settings, notes: list[str]
+    cells: pd.DataFrame, groups: list[Group], zone: Group, settings: Settings
 ) -> list[Stamps]:
     """Read each group of columns as one stamp per row, with one day order for all groups.
 
-    The last group labels intervals, and `zone` is its column of zone names, if it has one. A group
+    The last group labels intervals, and `zone` is its column of zones, if it has one. A group
     before it holds instants, to which `hour_ending` does not apply.
     """
-    parts = [_date_and_clock(cells, group, notes) for group in groups]
+    parts = [_date_and_clock(cells, group) for group in groups]
     dates = pd.concat([date for date, _ in parts])
-    days, clocks = (np.split(x, len(parts)) for x in _parse_cells(dates, settings, notes))
+    days, clocks = (np.split(array, len(groups)) for array in _parse_cells(dates, settings))
     # A header's "UTC" counts only against another clock, so that files which lack it still match.
-    headers = words(" ".join(name for group in groups for name in group))
-    in_utc = settings.timezone or "local" in headers or np.isfinite(np.vstack(clocks)[:, 1]).any()
-    stamps: list[Stamps] = []
-    for group, (_, extra), day, clock in zip(groups, parts, days, clocks, strict=True):
-        own = settings if group is groups[-1] else replace(settings, hour_ending=False)
-        (seconds, offsets), numbered, column = clock.T, False, cells[(extra or group)[0]]
-        if extra:
+    local_header = any("local" in words(name) for group in groups for name in group)
+    other_clock = settings.timezone or local_header or np.isfinite(np.vstack(clocks)[:, 1]).any()
+    instants = settings.model_copy(update={"hour_ending": False})
+    stamps = []
+    for group, (_, hours), day, clock in zip(groups, parts, days, clocks, strict=True):
+        own = settings if group is groups[-1] else instants
+        column = cells[(hours or group)[0]]
+        seconds, offsets = clock.T
+        numbered = False
+        if hours:
             if seconds.any():
                 raise SeriesError(f"{listing(group[:2])} both hold a time; set time")
-            seconds, stated, numbered = parse_clock_column(column, day, own, notes)
+            seconds, stated, numbered = parse_time_of_day(column, day, own)
+            seconds = seconds + _past_the_hour(cells, hours[1:])
             offsets = np.where(np.isnan(stated), offsets, stated)
-        for name, unit in zip(extra[1:], (60, 1), strict=False):
-            number = _sixtieths(cells[name])
-            if PERIOD.search(words(name)):  # the intervals of an hour, counted from 1
-                number = (number - 1) * 60 / number.max()
-            seconds = seconds + unit * number
-        if in_utc and UTC.search(words(group[0])):
+        if other_clock and mentions(group[0], UTC):
             offsets = np.nan_to_num(offsets)
+        local = pd.DatetimeIndex(day + as_duration(seconds))
         if zone and np.isnan(offsets).all():
             offsets = cells[zone[0]].map(cache(offset_of)).to_numpy(float)
-        local, moved = pd.DatetimeIndex(day + _duration(seconds)), pd.Timedelta(0)
-        if not numbered and (says_ending(column) if own.hour_ending is None else own.hour_ending):
-            if seconds.any() and not is_range(column.iloc[0], offsets[0]):
-                moved = interval(local, column, notes)
-            elif own.hour_ending:
-                raise no_effect("hour_ending", f"{first(column)} is not the end of an hour")
-        named = cells[zone[0]].iloc[0] if zone else None
-        stamps.append(Stamps(local - moved.as_unit("us"), offsets, moved, named))
-    bare = np.isnan(np.concatenate([stamp.offsets for stamp in stamps]))
+            if not (settings.timezone or is_daily(local, settings)):
+                refuse(cells[zone[0]][np.isnan(offsets)], "is no UTC offset; set timezone")
+        moved = pd.Timedelta(0) if numbered else _back_to_start(local, column, offsets[0], own)
+        stamps.append(Stamps(local - moved.as_unit("us"), offsets, moved))
+
+    bare = np.isnan(np.concatenate([each.offsets for each in stamps]))
     if settings.timezone and not (bare.any() or numbered):
         raise no_effect("timezone", "every stamp has an offset or is in UTC")
     if bare.any() and not bare.all() and not settings.timezone:
@@ -87,100 +71,96 @@ def parse_stamps(
     return stamps
 
 
-def on_one_clock(
-    columns: list[Stamps],
-    series: np.ndarray,
-    cells: pd.DataFrame,
-    settings: Settings,
-    notes: list[str],
-) -> tuple[list[pd.DatetimeIndex], bool, float]:
-    """Convert to UTC, unless the data is daily: its days would shift and vary in length.
-
-    Also say whether the result is in UTC, and by how many seconds the latest stamp's own clock is
-    ahead of it. `series` numbers the series of the `cells`.
-    """
-    last = columns[-1].local
-    daily = (last - last.normalize()).nunique() == 1 or length(settings.step or "h") >= DAY
-    if settings.timezone and daily:
-        raise no_effect("timezone", "daily stamps keep their local dates")
-    zone = settings.timezone or columns[-1].zone
-    if zone and not daily and any(np.isnan(each.offsets).any() for each in columns):
-        rows = pd.DataFrame(dict(enumerate([series, *(each.local for each in columns)])))
-        earlier = ~rows.duplicated(keep="first" if last[0] <= last[-1] else "last").to_numpy()
-        columns = [each._replace(offsets=each.offsets.copy()) for each in columns]
-        for each in columns:  # An issue time in a repeated hour is taken as the later one.
-            bare, which = np.isnan(each.offsets), earlier & (each is columns[-1])
-            each.offsets[bare] = zone_offsets(each.local[bare], zone, which[bare], cells[bare])
-    if daily:
-        if any(np.nan_to_num(each.offsets).any() for each in columns):
-            notes.append(f"kept the local dates without their offsets, as {last[0]}")
-        return [each.local for each in columns], False, 0.0
-    for each in columns:
-        if len(moved := np.flatnonzero(each.utc != each.local)):
-            example = f"{each.local[moved[0]]} to {each.utc[moved[0]]}"
-            notes.append(f"converted {count(len(moved), 'stamp')} to UTC, first {example}")
-    utc = any(np.isfinite(each.offsets).any() for each in columns)
-    offset = float(np.nan_to_num(columns[-1].offsets[last.argmax()]))
-    return [each.utc for each in columns], utc, offset
-
-
-def _date_and_clock(cells: pd.DataFrame, group: Group, notes: list[str]) -> tuple[pd.Series, Group]:
+def _date_and_clock(cells: pd.DataFrame, group: Group) -> tuple[pd.Series, Group]:
     """Return a column of dates, and the names of the hour, minute and second columns."""
-    dates, rest = cells[group[0]], group[1:]
-    if rest and re.fullmatch(r"\d{4}(\.0)?", dates.iloc[0]):
+    dates, rest, header = cells[group[0]], group[1:], group[0]
+    if rest and re.fullmatch(r"\d{4}(\.0)?", dates.iloc[0]):  # A month and a day may follow a year.
         for name in rest[:2]:
             dates = dates.str.removesuffix(".0") + "-" + cells[name].str.removesuffix(".0")
-        dates, rest = spell_periods(dates.rename(group[0]), rest[0], notes), rest[2:]
-    elif rest and (blank := dates == "").mean() >= 0.5 and not blank.iloc[0]:
-        above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(dates))))
-        dates = dates.iloc[above].set_axis(dates.index)
-        notes.append(
-            f"took {count(blank.sum(), 'blank date')} from the row above, "
-            f"first on line {dates.index[blank][0]}"
-        )
-    else:
-        dates = spell_periods(dates, group[0], notes)
+        dates, header, rest = dates.rename(header), rest[0], rest[2:]
     if len(rest) > 3:
         raise SeriesError(f"{listing(group)} are too many columns for one stamp")
-    return dates, rest
+    blank = dates == ""
+    if rest and blank.mean() >= 0.5 and not blank.iloc[0]:  # A date stands beside its first hour.
+        line = dates.index[blank][0]
+        note(f"took {count(blank.sum(), 'blank date')} from the row above, first on line {line}")
+        above = np.flatnonzero(~blank)[np.cumsum(~blank) - 1]
+        dates = dates.iloc[above].set_axis(dates.index)
+    return _spell_periods(dates, header), rest
 
 
-def _parse_cells(
-    cells: pd.Series, settings: Settings, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each cell's day and (seconds, offset), parsing each distinct date and time once."""
-    codes, distinct = pd.factorize(cells)
+def _spell_periods(dates: pd.Series, header: str) -> pd.Series:
+    """Write ``202401`` or ``01/2024`` as a week or a quarter, if the header says that it is one."""
+    if not re.match(_YEAR_AND_PART, dates.iloc[0]):
+        return dates
+    found = dates.str.extract(_YEAR_AND_PART)
+    year, part = found[0].fillna(found[3]), found[1].fillna(found[2])
+    if mentions(header, WEEK) or "W" in dates.iloc[0]:
+        note(f"read {first(dates)} as an ISO week, labelled by its Monday")
+        return dates.mask(part.notna(), year + "-W" + part)
+    numbers = pd.to_numeric(part)
+    # Quarters may also be labelled by their first months: 1, 4, 7 and 10.
+    if mentions(header, QUARTER) and numbers.max() <= 4 and set(numbers) != {1, 4}:
+        return dates.mask(part.notna(), year + "-Q" + part.str[-1])
+    refuse(dates[numbers > 12], "is no month; correct it, or head the column 'week' if it is one")
+    return dates
+
+
+def _parse_cells(cells: pd.Series, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """Return each cell's day and (seconds, offset), splitting each distinct cell once."""
+    codes, _ = pd.factorize(cells)
+    distinct = cells.iloc[np.unique(codes, return_index=True)[1]]
     dates, clocks, kinds = [], [], set()
     for cell in distinct.tolist():
         parts = split_stamp(cell)
-        if parts is None and (number := spell_number(cell)):
-            parts = split_stamp(number[0])
-            if number[1] and number[1] not in kinds:
-                kinds.add(number[1])
-                notes.append(f"read {number[1]}: {first(cells[cells == cell])} is {number[0]}")
+        if parts is None and (spelled := spell_number(cell)):
+            text, kind = spelled
+            parts = split_stamp(text)
+            if kind and kind not in kinds:
+                kinds.add(kind)
+                note(f"read {kind}: {first(cells[cells == cell])} is {text}")
         if parts is None:
-            refuse_formula(cells[cells == cell])
-            raise SeriesError(
-                f"{first(cells[cells == cell])} is not a date; correct it, or set time"
-            )
-        dates.append(parts[0])
-        clocks.append(parts[1])
-
-    def where(parts: list[str], text: str) -> str:
-        return first(cells[codes == parts.index(text)])
-
-    days = parse_dates(list(dict.fromkeys(dates)), settings, lambda t: where(dates, t), notes)
-    times = parse_clocks(list(dict.fromkeys(clocks)), lambda t: where(clocks, t))
-    converted = {text: np.datetime64(day, "us") for text, day in days.items()}
-    return np.array([*map(converted.get, dates)])[codes], np.array([*map(times.get, clocks)])[codes]
+            where = first(cells[cells == cell])
+            raise SeriesError(f"{where} is not a date; correct it, set separator, or set time")
+        dates.append(sys.intern(parts[0]))
+        clocks.append(sys.intern(parts[1]))
+    days = parse_dates(pd.Series(dates, distinct.index, object, cells.name), settings)
+    times = parse_clocks(pd.Series(clocks, distinct.index, object, cells.name))
+    return days[codes], times[codes]
 
 
-def _sixtieths(cells: pd.Series) -> np.ndarray:
-    numbers = pd.to_numeric(cells, errors="coerce")
-    if (bad := ~numbers.between(0, 59)).any():
-        raise SeriesError(f"{first(cells[bad])} is not between 0 and 59; correct it, or set time")
-    return numbers.to_numpy()
+def _past_the_hour(cells: pd.DataFrame, names: Group) -> np.ndarray:
+    """The seconds that a column of minutes and a column of seconds add to the hour."""
+    seconds = np.zeros(len(cells))
+    for name, unit in zip(names, (60, 1), strict=False):
+        numbers = pd.to_numeric(cells[name], errors="coerce")
+        outside = ~numbers.between(0, 59)
+        refuse(cells[name][outside], "is not between 0 and 59; correct it, or set time")
+        if mentions(name, PERIOD):  # It numbers the parts of an hour from 1.
+            numbers = (numbers - 1) * 60 / numbers.max()
+        seconds += unit * numbers.to_numpy()
+    return seconds
 
 
-def _duration(seconds: np.ndarray) -> np.ndarray:
-    return np.rint(seconds * 1e6).astype("int64").astype("timedelta64[us]")
+def _back_to_start(
+    stamps: pd.DatetimeIndex, cells: pd.Series, offset: float, settings: Settings
+) -> pd.Timedelta:
+    """How far back the intervals start, if the stamps are their ends and under a day apart."""
+    ending = says_ending(cells) if settings.hour_ending is None else settings.hour_ending
+    if not ending:
+        return pd.Timedelta(0)
+    if stamps.is_normalized or is_range(cells.iloc[0], offset):
+        if settings.hour_ending:
+            raise no_effect("hour_ending", f"{first(cells)} is not the end of an hour")
+        return pd.Timedelta(0)
+    length = own_step(stamps)
+    of_hours = re.search(r"\b(he\b|hour|hr)", words(str(cells.name)))
+    if of_hours or not mentions(cells.name, HOUR_ENDING):
+        length = min(length, pd.Timedelta(hours=1))
+    if length >= DAY:
+        return pd.Timedelta(0)
+    note(
+        f"labelled each interval by its start, so {first(cells)} is {stamps[0] - length}; "
+        "set hour_ending to false to keep the ends"
+    )
+    return length

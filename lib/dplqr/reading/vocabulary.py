@@ -2,6 +2,19 @@
 
 import re
 
+from ..tables.names import words
+
+
+def mentions(name: object, *patterns: re.Pattern[str]) -> bool:
+    """Whether any of the patterns occurs among the words of a name."""
+    return any(pattern.search(words(str(name))) for pattern in patterns)
+
+
+def is_called(name: object, pattern: re.Pattern[str]) -> bool:
+    """Whether the pattern matches all the words of a name."""
+    return bool(pattern.fullmatch(words(str(name))))
+
+
 _MONTHS = (
     "january januar janner janvier enero gennaio januari janeiro",
     "february februar fevrier febrero febbraio februari fevereiro",
@@ -37,7 +50,7 @@ BLANK = (
     r"|#(?:n/a|nv|div/0!|value!|ref!|num!|null!|name\?)"
 )
 
-# The patterns below match the result of `words`.
+# The patterns below are for `mentions` and `is_called`, except UNIT.
 YEAR = re.compile(r"year|yr|yyyy|jahr|annee|ano|anno|jaar")
 MONTH = re.compile(r"month|mo|mon|mm|monat|mois|mes|mese|maand")
 DAY = re.compile(r"day|dy|dd|tag|jour|dia|giorno|dag")
@@ -51,19 +64,19 @@ HOUR_ENDING = re.compile(
 )
 WEEK = re.compile(r"\b((iso|epi|year)?week|wk|^kw$|(kalender)?woche|semaine|semana|yyyyww)\b")
 QUARTER = re.compile(r"\b((year)?quarter|qtr|quartal|trimestre|yyyyq)\b")
+WEEK_OR_QUARTER = re.compile(rf"({WEEK.pattern}|{QUARTER.pattern})( no| nr| number)?")
 UTC = re.compile(r"\b(utc|gmt)\b(?! \d)")
 TIME_ZONE = re.compile(r"time ?zone( name)?|tz|zeitzone|((utc|gmt|tz|time ?zone) )offset")
 PERIOD = re.compile(r"\b(period[eo]?|interval)\b")
 TIME = re.compile(
-    r"\b(date|time|datetime|timestamp|stamp|ts|ds|dt|t|epoch|unix|utc|period|when|datum|zeit"
-    rf"|zeitstempel|fecha|yyyymm\w*|{YEAR.pattern}|month|monat|day|tag)\b"
+    r"\b(date|time(?! zone)|datetime|timestamp|stamp|ts|ds|dt|t|epoch|unix|utc|period|when"
+    rf"|datum|zeit|zeitstempel|fecha|yyyymm\w*|{YEAR.pattern}|month|monat|day|tag)\b"
     rf"|{WEEK.pattern}|{QUARTER.pattern}"
 )
 RECORDED = re.compile(r"\b(updated?|modified|created|publish\w*|issued?)\b")
 SECONDARY_TIME = re.compile(
     rf"\b(end|ending|ende|to|until|bis|fin|final|hasta)\b|{RECORDED.pattern}"
 )
-START = re.compile(r"start|begin|from|\b(von|local)\b")
 CUTOFF = re.compile(r"\b(cut ?off|train\w* end|last (seen|observ\w*|obs|known|train\w*))\b")
 ISSUED = re.compile(
     r"\b(issu\w*|origin|run|init|initiali\w*|creat\w*|publi\w*|made|as ?of|vintage|ref"
@@ -72,7 +85,6 @@ ISSUED = re.compile(
 )
 TARGET = re.compile(r"\b(target\w*|valid\w*|deliver\w*|for|ds|liefer\w*)\b")
 LEAD = re.compile(r"(forecast )?(lead|leadtime|horizon|steps?)( (time|h|hours?|days?|ahead))*")
-QUANTILE = re.compile(r"(quantile|percentile)s?( level)?|tau")
 KEY = re.compile(
     r"\b(id|key|code|series|name|variable|region|zone|area|site|station|sensor|meter|node"
     r"|store|item|location|source)\b"
