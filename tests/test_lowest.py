@@ -23,7 +23,7 @@ def test_the_lowest_versions_work(tmp_path):
     call(sys.executable, "-m", "venv", "--without-pip", tmp_path)
     install = sys.executable, "-m", "uv", "pip", "install", "--python", python
     call(*install, "--resolution", "lowest-direct", "-e", ".[opendp]")
-    call(*install, "pytest", "hypothesis")
+    call(*install, "pytest", "hypothesis", "openpyxl")
     assert call(python, "-c", "import pandas; print(pandas.__version__)").startswith("2.2.")
     files = (f"tests/test_{name}.py" for name in TESTS.split())
     old = "-W", "ignore::pyparsing.warnings.PyparsingDeprecationWarning"  # from matplotlib

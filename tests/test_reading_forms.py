@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from dplqr import SeriesError, read_forecasts, read_series
-from dplqr.reading import limits
+from dplqr.reading import limits, workbook
 from readers import from_text, noted
 
 HOURS = pd.date_range("2024-01-11", periods=72, freq="h", name="time", unit="us")
@@ -51,6 +51,14 @@ def test_daily_files(days, form):
     frame, notes = noted(read_series, path)
     assert_clean(frame)
     assert "skipped 1 file" in notes and "README.txt" in notes
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate name")
+def test_two_files_of_one_name_in_a_zip_are_both_read(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for part in (CLEAN[:24], CLEAN[24:]):
+            archive.writestr("load.csv", part.to_csv())
+    assert_clean(read_series(tmp_path / "a.zip"))
 
 
 def test_a_pattern_under_the_home_folder(days, monkeypatch):
@@ -129,13 +137,23 @@ def test_a_formula_with_no_result_is_not_passed_over_for_another_sheet(tmp_path,
         read_series(tmp_path / "a.xlsx")
 
 
-@pytest.mark.parametrize("cell", ["XFD1048576", "CAA2"])
-def test_a_far_cell_is_past_the_limits(tmp_path, cell):
+@pytest.mark.parametrize("cell", ["XFD1048576", "CAA2", "CV600000"])
+def test_a_far_cell_is_refused_before_the_sheet_is_loaded(tmp_path, monkeypatch, cell):
+    monkeypatch.delattr(workbook, "CalamineWorkbook")
     book = openpyxl.Workbook()
     book.active["A1"] = book.active[cell] = 1
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(SeriesError, match="limit"):
         read_series(tmp_path / "a.xlsx")
+
+
+def test_a_far_cell_that_is_only_coloured_does_not_count(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["time", "load"], *([t, 1] for t in HOURS[:4])]:
+        book.active.append(row)
+    book.active["XFD1048576"].font = openpyxl.styles.Font(color="FF0000")
+    book.save(tmp_path / "a.xlsx")
+    assert read_series(tmp_path / "a.xlsx")["load"].tolist() == [1] * 4
 
 
 def test_calculated_zeros_are_zeros(tmp_path):

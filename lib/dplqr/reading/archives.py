@@ -1,5 +1,7 @@
 """List the plain files behind a path: a file, a folder, a pattern, or archives of them."""
 
+import bz2
+import gzip
 import io
 import lzma
 import os
@@ -8,14 +10,14 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 from . import limits
 from .messages import SeriesError, count, listing, note
 
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "xz"}
-_TAR_HEADER = b"\0ustar"
+_COMPRESSIONS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX|~\$|thumbs\.db|desktop\.ini)", re.I)
 _NOT_DATA = re.compile(r"(^|/)(read_?me|licen[cs]e)|\.(md|pdf|html?|xml|json|toml|png)$", re.I)
 _OFFICE = re.compile(r"xl/|\[Content_Types]|mimetype")
@@ -45,7 +47,7 @@ def unpack(path: str | os.PathLike[str]) -> list[tuple[str, bytes]]:
                 limits.check_limit(unpacked_bytes, limits.MAX_UNPACKED_BYTES, "unpacked bytes")
                 limits.check_limit(unpacked_files, limits.MAX_FILES, "files")
                 waiting.append((f"{name}/{inner}" if inner else name, content, depth + 1))
-        except (*_DAMAGE, KeyError) as error:  # A tar's link to nothing gives the KeyError.
+        except _DAMAGE as error:
             raise SeriesError(
                 f"{name} is not a readable XLSX workbook or archive ({error}); get a new copy"
             ) from None
@@ -55,7 +57,7 @@ def unpack(path: str | os.PathLike[str]) -> list[tuple[str, bytes]]:
 
 
 def _on_disk(path: Path) -> dict[str, Path]:
-    """The files at a path, by name. fsspec never sees the path, as it could take it for a URL."""
+    """The files at a path, by name."""
     if path.is_file():
         return {path.name: path}
     if path.is_dir():
@@ -68,23 +70,23 @@ def _on_disk(path: Path) -> dict[str, Path]:
     return {name: files[name] for name in _data_files(names)}
 
 
-def _members(data: bytes) -> Iterator[tuple[str, IO[bytes]]] | None:
-    """The files in an archive, or None for a plain file or a workbook."""
-    tar = data.startswith(_TAR_HEADER, 256)
-    if not (tar or data.startswith((*_COMPRESSIONS, b"PK\x03\x04", b"PK\x05\x06"))):
-        return None
-    import fsspec
-
+def _members(data: bytes) -> Iterator[tuple[str, Any]] | None:
+    """The name and the stream of each file in an archive, or None for a file or a workbook."""
     for mark, compression in _COMPRESSIONS.items():
         if data.startswith(mark):
-            return iter([("", fsspec.compression.compr[compression](io.BytesIO(data), mode="rb"))])
-    if tar:  # fsspec lists a whole tar when it opens it. A file has up to three headers.
-        limits.check_limit(data.count(_TAR_HEADER) // 3, limits.MAX_FILES, "files")
-    archive = fsspec.filesystem("tar" if tar else "zip", fo=io.BytesIO(data))
-    names = archive.find("")
-    if any(map(_OFFICE.match, names)):
-        return None
-    return ((name, archive.open(name)) for name in _data_files(names))
+            return iter([("", compression.open(io.BytesIO(data)))])
+    if data.startswith(b"\0ustar", 256):
+        tar = tarfile.TarFile(fileobj=io.BytesIO(data))
+        entries = list(islice(tar, limits.MAX_FILES + 1))
+        limits.check_limit(len(entries), limits.MAX_FILES, "files")
+        wanted = set(_data_files([entry.name for entry in entries if entry.isfile()]))
+        return ((x.name, tar.extractfile(x)) for x in entries if x.isfile() and x.name in wanted)
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if not any(map(_OFFICE.match, archive.namelist())):
+            wanted = set(_data_files([x.filename for x in archive.filelist if not x.is_dir()]))
+            return ((x.filename, archive.open(x)) for x in archive.filelist if x.filename in wanted)
+    return None
 
 
 def _data_files(names: list[str]) -> list[str]:

@@ -23,6 +23,8 @@ Row = tuple[int, list[str]]
 _STALE = re.compile(rb"fullCalcOnLoad=.(1|true)|calcOnSave=.(0|false)")
 _NO_RESULT = re.compile(rb"f>\s*</(\w+:)?c>")
 _ZERO_RESULT = re.compile(rb"f>\s*<(\w+:)?v(>0?<| ?/>)")
+_FILLED_COLUMN = re.compile(rb' r="([A-Z]{1,3})\d+"[^>]*+(?<!/)>')
+_FILLED_ROW = re.compile(rb' r="[A-Z]{1,3}(\d{1,9})"[^>]*+(?<!/)>')
 
 
 def workbook_rows(data: bytes, sheet: str | int | None) -> Iterator[Row]:
@@ -49,6 +51,15 @@ def _check_parts(archive: zipfile.ZipFile) -> None:
                 "it has formulas that were never calculated; open the workbook in a "
                 "spreadsheet program and save it"
             )
+        # calamine takes memory for every cell up to the furthest that is filled.
+        columns = set(_FILLED_COLUMN.findall(xml))
+        width = max(map(_column_number, columns), default=0)
+        limits.check_shape(max(map(int, _FILLED_ROW.findall(xml)), default=0), width)
+
+
+def _column_number(letters: bytes) -> int:
+    """1 for A, and 27 for AA."""
+    return sum(26**place * (letter - 64) for place, letter in enumerate(reversed(letters)))
 
 
 def _choose(book: CalamineWorkbook, wanted: str | int | None) -> str:

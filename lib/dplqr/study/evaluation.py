@@ -87,15 +87,12 @@ def backtest(
     return score(psi / np.outer(span, span), truth, within(clip, fused))
 
 
-def mean_interval(
-    values: ArrayLike, block: int, *, resamples: int = 2000, seed: int = 0
-) -> tuple[float, float]:
+def mean_interval(values: ArrayLike, block: int) -> tuple[float, float]:
     """A 95% interval for the mean of a dependent sequence: Student's t on the means of blocks.
 
     Choose ``block`` well above the length over which values are dependent; overlapping windows
     alone make that the horizon. To compare two rules, pass their differences window by window.
-    Few blocks give a wide interval, as they should. Nothing is drawn at random, so ``resamples``
-    and ``seed`` have no effect.
+    Few blocks give a wide interval, as they should.
     """
     from scipy.special import stdtrit
 

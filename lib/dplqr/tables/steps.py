@@ -103,8 +103,11 @@ def _month(stamps: pd.DatetimeIndex) -> pd.offsets.BaseOffset | None:
 
 def own_step(stamps: pd.DatetimeIndex, series: np.ndarray | None = None) -> pd.Timedelta:
     """The usual gap within each series, or the round step nearest to it if the stamps jitter."""
-    gaps = gaps_within(stamps, series)
-    gaps = gaps[gaps > 0]
+    series = np.zeros(len(stamps)) if series is None else series
+    ticks = stamps.as_unit("us").to_numpy().astype("int64")
+    order = np.lexsort([ticks, series])
+    gaps = np.diff(ticks[order]) / 1e6
+    gaps = gaps[(gaps > 0) & (np.diff(series[order]) == 0)]
     if not len(gaps):
         return DAY
     usual = np.median(gaps)
@@ -112,14 +115,6 @@ def own_step(stamps: pd.DatetimeIndex, series: np.ndarray | None = None) -> pd.T
     if jitters and 1 < usual < 1.5 * _ROUND_STEPS[-1]:
         usual = _ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / usual)).argmin()]
     return pd.Timedelta(seconds=usual).as_unit("us")
-
-
-def gaps_within(stamps: pd.DatetimeIndex, series: np.ndarray | None = None) -> np.ndarray:
-    """The seconds between successive stamps of each series, which a number for each row names."""
-    series = np.zeros(len(stamps)) if series is None else series
-    ticks = stamps.as_unit("us").to_numpy().astype("int64")
-    order = np.lexsort([ticks, series])
-    return np.diff(ticks[order])[np.diff(series[order]) == 0] / 1e6
 
 
 def commonest(numbers: np.ndarray) -> int:
