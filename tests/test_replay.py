@@ -55,6 +55,25 @@ def test_a_replay_equals_the_loop_by_hand(every, delay, turns, tmp_path, monkeyp
     np.testing.assert_allclose(replayed.regret, np.vecdot(errors @ SYSTEM.regret_matrix, errors))
 
 
+@pytest.mark.needs("opendp")
+def test_the_account_of_overlapping_corrected_windows_is_a_real_vendors():
+    series = SERIES[:240].set_axis(pd.date_range("2023-01-01", periods=240))
+    source, table = dplqr.Source.from_prices({1: 1.0}, name="a"), informed(series, bias=1)
+    buyer, vendor = dplqr.Buyer(series[:200], SYSTEM, [source], 1), vendor_of(source)
+    account = dplqr.replay(buyer, [table], series).accounts.loc["a"].to_dict()
+    for now in range(200, 238):
+        turn(buyer, {"a": vendor}, {"a": table}, series[now : now + 1])
+    assert account == pytest.approx(vendor.statement()) and account["per_forecast"] > 21
+
+
+def test_a_replay_takes_no_notice_of_counts_that_it_never_asks_for():
+    table = counted()
+    clean = dplqr.replay(buyer_of(COUNTS), [table], SERIES[: START + 30])
+    table.iloc[3, 0] = -1
+    found = dplqr.replay(buyer_of(COUNTS), [table], SERIES[: START + 30])
+    np.testing.assert_array_equal(found.forecast, clean.forecast)
+
+
 def test_a_replay_leaves_its_buyer_and_can_be_continued():
     buyer, tables = buyer_of(replace(LAPLACE, max_epsilon=1e9)), {"south": informed()}
     whole = dplqr.replay(buyer, tables, SERIES, 24, correct=False)

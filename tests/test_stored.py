@@ -180,6 +180,15 @@ def test_a_buyer_with_any_array_cut_short_or_not_finite_is_refused(todays, tmp_p
                     load(index, arrays | {name: wrong}, tmp_path / "buyer.npz")
 
 
+def test_a_fitted_buyer_with_an_unbought_symbol_loads_in_silence(tmp_path):
+    dear = dplqr.Source.from_prices({50: 4.0}, mechanism="symbol")
+    vendors = [(dplqr.Source(60, 2, 1), "linear"), (dear, "linear")]
+    study = dplqr.Study(SERIES, dplqr.LQR(np.eye(2), 1, -1, 1, 1, 3), vendors, test=0.2)
+    buyer = study.run(3).buyer
+    buyer.save(tmp_path / "buyer.npz")
+    assert dplqr.Buyer.load(tmp_path / "buyer.npz").ask() == buyer.ask() and len(buyer.ask()) == 1
+
+
 def test_loading_a_buyer_and_forecasting_with_it_fit_nothing():
     with mock.patch.object(normal_equations, "solve_each", side_effect=AssertionError):
         buyer = dplqr.Buyer.load(STORED / "edb91eb/buyer.npz")

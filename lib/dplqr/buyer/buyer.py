@@ -28,6 +28,7 @@ from .free_forecast import FreeForecast, past_origins, scaling_of
 from .learner import Learner
 from .orders import Orders
 from .rounds import Rounds
+from .rule import NOTHING
 from .state import State
 
 #: A scaled value past this is taken for a mistake.
@@ -135,7 +136,7 @@ class Buyer:
         clock, free, learner = self.state
         names = names_of(self.sources)
         requests = {request.source: request for request in self.ask()}
-        sent = [np.zeros((0, 0))] * len(names)
+        sent = [NOTHING] * len(names)
         for release in releases:
             if release is None:
                 continue
@@ -208,6 +209,7 @@ class Buyer:
         order = learner.order(i, free.next_window)
         stamps = clock.stamps(free.timing.delay - free.back, free.back + free.timing.horizon)
         before, window = clock.written(stamps[: free.back]), clock.written(stamps[free.back :])
+        # A forecast is about the window, and counts are about the steps before it.
         return Request(
             source=names_of(self.sources)[i],
             start=window[0],

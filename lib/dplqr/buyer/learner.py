@@ -24,6 +24,8 @@ REVIEW = 32
 CAP = 1.0
 #: Errors of this many times the free forecast's regret, in windows under way, are a failure.
 FAILURE = 2.0
+#: A window's rows of gains: those of the two candidates, and of the mixture that is played.
+FREE, BEST, PLAYED = range(3)
 
 
 class Learner:
@@ -85,7 +87,7 @@ class Learner:
     def played(self) -> Array:
         """(n,) the gains that it would play now, if all the sources that it asks were to answer."""
         reach = self.orders.reach * self.asked * self.healthy
-        return self.hedge.weights[1] * self.gains.best(reach)
+        return self.hedge.weights[BEST] * self.gains.best(reach)
 
     def order(self, i: int, windows: Windows) -> Order:
         return self.orders.order(i, windows)
@@ -98,12 +100,11 @@ class Learner:
         sizes = np.vecdot(self._times_psi(moves), moves)
         moves *= np.sqrt(np.minimum(CAP**2 * self.largest / np.maximum(sizes, TINY), 1))[..., None]
 
-        # Each window has three rows of gains: the two candidates', and their mixture.
         reach = answered * self.orders.reach
         gains = np.zeros((len(windows), 3, len(self.sources)))
         for pattern in {row.tobytes(): row for row in reach}.values():
-            gains[(reach == pattern).all(axis=1), 1] = self.gains.best(pattern * self.healthy)
-        gains[:, 2] = self.hedge.weights[1] * gains[:, 1]
+            gains[(reach == pattern).all(axis=1), BEST] = self.gains.best(pattern * self.healthy)
+        gains[:, PLAYED] = self.hedge.weights[BEST] * gains[:, BEST]
         self._await(
             windows.plus(
                 moves=moves.astype(np.float32),
@@ -113,7 +114,7 @@ class Learner:
                 sent=self.orders.stacked(answered, sent),
             )
         )
-        return windows.priors + (gains[:, 2:] @ moves)[:, 0]
+        return windows.priors + (gains[:, PLAYED, None] @ moves)[:, 0]
 
     def learn(self, origin: int, outcomes: WithOutcomes) -> None:
         """Go through the rounds whose outcomes are known when a window starts at this origin."""
@@ -169,7 +170,7 @@ class Learner:
         errors = np.full((len(windows), 3, vectors.shape[1]), -1.0)
         errors[..., 1:] = windows.gains
         losses = np.vecdot(errors @ products, errors).sum(axis=0)
-        self.hedge.learn(losses[:2], losses[2], self.gains.scale * len(windows))
+        self.hedge.learn(losses[[FREE, BEST]], losses[PLAYED], self.gains.scale * len(windows))
         self.gains.learn(products, windows.reach)
         self.largest = max(self.largest * (1 - 1 / KEPT), products[:, 0, 0].max())
         self.orders.follow_levels(windows)

@@ -14,12 +14,19 @@ from ..source import Source
 
 #: For each source, what it sent for the windows that it answered.
 Sent = Sequence[Array]
+#: What a source sent that answered none.
+NOTHING = np.zeros((0, 0))
 #: Gives windows their outcomes, as far as those have been seen.
 WithOutcomes = Callable[[Windows], Windows]
 
 
 class Order(NamedTuple):
-    """What one source is paid and asked: the ε of a share and of a release, and the question."""
+    """What one source is paid and asked.
+
+    Attributes:
+        share: the ε that its mechanism spends on each entry, symbol or event.
+        epsilon: that of the whole release, which is the sum of its shares.
+    """
 
     payment: float
     share: float

@@ -20,6 +20,7 @@ from .free_forecast import FreeForecast
 from .learner import Learner
 from .orders import Orders
 from .rounds import Rounds
+from .rule import NOTHING
 
 
 class State(NamedTuple):
@@ -102,11 +103,13 @@ class State(NamedTuple):
         _assign(learner.gains, file.gains.values())
         _assign(learner.hedge, file.hedge.values())
 
-        # A release of zeros from each source shows whether its reader fits it.
-        zeros = [np.zeros((1, orders.release_size(i))) for i in range(len(orders.sources))]
-        orders.moves(free.next_window, np.ones((1, len(zeros)), bool), zeros)
-        if file.pending and file.pending.sent.shape[2] != max(x.size for x in zeros):
+        sizes = [orders.release_size(i) for i in range(len(orders.sources))]
+        if file.pending and file.pending.sent.shape[2] != max(sizes):
             raise ValueError("its pending releases are not those of its sources")
+        # A release of zeros from each source that is asked shows whether its reader fits it.
+        pairs = zip(sizes, learner.asked, strict=True)
+        zeros = [np.zeros((1, size)) if asked else NOTHING for size, asked in pairs]
+        orders.moves(free.next_window, learner.asked[None], zeros)
         return cls(file.clock.build(), free, learner)
 
 

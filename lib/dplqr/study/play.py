@@ -12,7 +12,7 @@ import numpy as np
 from .._checks import Array
 from .._progress import step
 from .._windows import Windows
-from ..buyer.rule import Rule, WithOutcomes
+from ..buyer.rule import NOTHING, Rule, WithOutcomes
 from .sellers import Seller
 
 
@@ -35,7 +35,7 @@ def play(
         step(f"replaying window {first + 1:,} of {len(windows):,}")
         rule.learn(windows.origins[first], outcomes)
         block, answered = windows[first:end], can_answer[first:end] & rule.asked
-        sent = [np.zeros((0, 0))] * len(sellers)
+        sent = [NOTHING] * len(sellers)
         for i, seller in enumerate(sellers):
             (rows,) = answered[:, i].nonzero()
             if len(rows):

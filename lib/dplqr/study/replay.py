@@ -103,11 +103,12 @@ def replay(
     outcomes = None
     if check.truth("correct", correct):
         outcomes = Outcomes(truth, starts.time, free.timing.lag)
+    first = max(seen - free.back, 0)  # the first step that a request can name
     sellers = []
     for i, (source, cover) in enumerate(zip(buyer.sources, learner.orders.covers, strict=True)):
         with check.located(f"source {names[i]!r}"):
-            stock = _stock(source, tables[i], cover, frame, free, origins)
-            sellers.append(seller_of(source, cover, stock, origins, T, outcomes))
+            stock = _stock(source, tables[i], cover, frame, free, origins, first)
+            sellers.append(seller_of(source, cover, stock, origins - first, T, outcomes))
             if tables[i] is not None and not sellers[i].can_answer.any():
                 raise ValueError(f"its table covers no window from {starts[0]} on")
 
@@ -140,13 +141,15 @@ def _stock(
     frame: pd.DataFrame,
     free: FreeForecast,
     origins: Origins,
+    first: int,
 ) -> Array | CountTable:
     """What a source has to sell: its counts, or its (N, d) forecasts with NaN where it has none."""
     T, part = free.timing.horizon, frame.iloc[:, cover.columns]
     if given is None:
         return np.full((len(origins), T * part.shape[1]), np.nan)
-    if not (source.channel.counted or hasattr(given, "fit")):
-        given = dated(given, list(part.columns))
+    if not hasattr(given, "fit"):  # only a forecaster has a use for the steps before the first
+        frame, origins = frame.iloc[first:], origins - first
+        given = given if source.channel.counted else dated(given, list(part.columns))
     supply = supply_of(source, given, cover, frame, free.scaling, free.timing, seed=0)
     if isinstance(supply, CountTable):
         return supply

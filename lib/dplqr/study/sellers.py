@@ -71,19 +71,21 @@ class ForecastSeller(Seller):
         outcomes: Outcomes | None = None,
     ) -> None:
         super().__init__(source, ~np.isnan(forecasts.sum(axis=1)), origins[-1] + horizon)
-        self._forecasts, self._origins, self._steps = forecasts, origins, np.arange(horizon)
+        self._forecasts, self._origins = forecasts, origins
+        self._steps = origins[:, None] + np.arange(horizon)
         self._outcomes, self._uses = outcomes, np.zeros(len(origins), int)
         self._sold: dict[object, list[int]] = defaultdict(list)  # by the time of day
 
     def _releases(self, rows: Origins, order: Order, rng: np.random.Generator) -> Array:
-        forecasts, reached = self._forecasts[rows], [rows]
-        if self._outcomes:
+        forecasts = self._forecasts[rows]
+        if self._outcomes is None:
+            np.add.at(self.exposure, self._steps[rows], order.epsilon)
+        else:
             for k, row in enumerate(rows.tolist()):
                 bias, earlier = self._bias(row, self._outcomes)
                 forecasts[k] -= bias
-                reached.append(earlier)
-        steps = self._origins[np.concatenate(reached), None] + self._steps
-        np.add.at(self.exposure, steps, order.epsilon)
+                # A step that is in several of these windows still pays once for the release.
+                self.exposure[self._steps[[row, *earlier.tolist()]]] += order.epsilon
         return self.source.channel.simulate(order.question, forecasts, order.share, rng)
 
     def _bias(self, row: int, outcomes: Outcomes) -> tuple[Array | float, Origins]:
