@@ -67,10 +67,19 @@ def page(browser, site):
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_a_page_is_typeset_and_fits_a_phone(page, site, name):
-    page.goto(f"{site}{name}.html")
-    page.evaluate("window.MathJax?.startup?.promise")
-    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+def test_a_page_is_typeset_and_fits_each_screen(page, site, name):
+    """Typesetting takes most of the time, so one visit serves for all three widths."""
+    on_a_phone(page, f"{site}{name}.html")
+    check_no_formula_is_cut_and_a_table_keeps_its_key(page)
+    page.set_viewport_size(PHONE)
+    page.wait_for_timeout(300)
+    check_it_is_typeset_and_fits(page)
+    page.set_viewport_size({"width": 1280, "height": 720})
+    page.wait_for_timeout(300)
+    check_no_table_loses_a_column(page)
+
+
+def check_it_is_typeset_and_fits(page):
     assert page.locator(".math:not(:has(mjx-container)), mjx-merror").count() == 0
     assert page.locator("mjx-container [style*='color: red']").count() == 0  # unknown commands
     text = page.inner_text("article")
@@ -86,12 +95,7 @@ def test_a_page_is_typeset_and_fits_a_phone(page, site, name):
     assert article.evaluate("a => a.scrollWidth <= a.clientWidth + 1")
 
 
-@pytest.mark.parametrize("name", PAGES)
-def test_no_table_loses_a_column_on_a_laptop(page, site, name):
-    page.set_viewport_size({"width": 1280, "height": 720})
-    page.goto(f"{site}{name}.html")
-    page.evaluate("window.MathJax?.startup?.promise")
-    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+def check_no_table_loses_a_column(page):
     cut = """all => all.filter(table => table.offsetWidth > table.closest('article').offsetWidth
         || table.closest('.output')?.scrollWidth > table.closest('.output')?.clientWidth + 1
     ).map(table => table.innerText.slice(0, 80))"""
@@ -115,9 +119,7 @@ CUT_FORMULAS = """all => all.filter(formula => {
 }).map(formula => formula.parentElement.textContent)"""
 
 
-@pytest.mark.parametrize("name", PAGES)
-def test_on_a_phone_no_formula_is_cut_and_a_table_keeps_its_key(page, site, name):
-    on_a_phone(page, f"{site}{name}.html")
+def check_no_formula_is_cut_and_a_table_keeps_its_key(page):
     assert page.eval_on_selector_all("article mjx-math", CUT_FORMULAS) == []
     faults = """all => all.filter(table => {
         let box = table;
