@@ -113,13 +113,13 @@ def solve_random(
 def solve_vendors(n: int, horizon: int, p: int, seed: int, by_likelihood: bool) -> dict[str, Any]:
     """Fit the linear rule, with ridges chosen by regret or by likelihood, and search to 0.001."""
     psi, sample, sources = vendor_problem(n, horizon, p, seed)
-    fit, rule = dplqr.Moments.fit, dplqr.LinearFusion
+    fit, rule, allocate = dplqr.Moments.fit, dplqr.LinearFusion, dplqr.allocate  # loads the imports
     started = time.perf_counter()
     moments = fit(*sample) if by_likelihood else None
     estimated = time.perf_counter()
     fusion = rule(psi, moments) if moments else rule.fit(psi, *sample)
     left = max(PATIENCE - (time.perf_counter() - started), 0)
-    plan = dplqr.allocate(fusion, sources, 0.6 * n, gap=1e-3, time_limit=left, progress=False)
+    plan = allocate(fusion, sources, 0.6 * n, gap=1e-3, time_limit=left, progress=False)
     ended = time.perf_counter() if plan.gap <= 1e-3 else started + PATIENCE
     return {
         "seconds": ended - started,
