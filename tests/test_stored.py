@@ -23,7 +23,7 @@ from stored.write import COUNTS, FORECASTS, HOURS, SERIES, START
 
 STORED = ROOT / "tests/stored"
 PLANS = {"fda3e4e": 1, "4d422f2": 2, "ccd7b4e": 3, "edb91eb": 4}
-BUYERS = {"23636c7": 1, "11dd329": 2, "313b099": 3, "31a9fac": 3, "edb91eb": 4}
+BUYERS = {"23636c7": 1, "11dd329": 2, "313b099": 3, "31a9fac": 3, "edb91eb": 4, "c3e8c26": 5}
 BUYER_FILES = sorted(path for commit in BUYERS for path in (STORED / commit).glob("*.npz"))
 
 
@@ -92,7 +92,7 @@ def test_a_buyer_goes_on_where_it_stopped(path, saved_again, tmp_path):
 
 
 @pytest.mark.needs("opendp")
-@pytest.mark.parametrize(("commit", "version"), [("23636c7", 1), ("edb91eb", 2)])
+@pytest.mark.parametrize(("commit", "version"), [("23636c7", 1), ("edb91eb", 2), ("c3e8c26", 3)])
 def test_a_ledger_gives_its_statement_and_its_release(commit, version, tmp_path):
     with closing(sqlite3.connect(tmp_path / "ledger.db")) as database:
         database.executescript((STORED / commit / "ledger.sql").read_text())

@@ -3,10 +3,11 @@
     git archive COMMIT lib | tar -x -C FOLDER
     PYTHONPATH=FOLDER/lib:tests python tests/stored/write.py tests/stored/COMMIT plan buyer ledger
 
-It uses only what every version has in common. The data is made up.
+The data is made up.
 """
 
 import contextlib
+import inspect
 import io
 import json
 import shutil
@@ -96,6 +97,14 @@ def sources():
     return [dplqr.Source(name=name, **terms) for name, terms in SOURCES.items()]
 
 
+def vendor_of(source, ledger=None):
+    """The first vendors sold any column, and made their ledger unasked."""
+    if "create" not in inspect.signature(dplqr.Vendor).parameters:
+        return dplqr.Vendor(source, ledger)
+    columns = None if source.covers else list(SERIES)
+    return dplqr.Vendor(source, ledger, create=bool(ledger), columns=columns)
+
+
 def answers(buyer, vendors, zone=None):
     tables = {name: COUNTS if name == "base" else FORECASTS for name in vendors}
     return [vendors[x.source].answer(x, tables[x.source].tz_localize(zone)) for x in buyer.ask()]
@@ -103,7 +112,7 @@ def answers(buyer, vendors, zone=None):
 
 def saved(buyer, path, hours, zone=None):
     """Take a buyer through some days and save it while it waits for releases."""
-    vendors = {source.name: dplqr.Vendor(source) for source in buyer.sources}
+    vendors = {source.name: vendor_of(source) for source in buyer.sources}
     for now in range(START, START + HOURS, hours):
         buyer.predict(answers(buyer, vendors, zone))
         buyer.observe(SERIES[now : now + hours].tz_localize(zone))
@@ -141,7 +150,7 @@ def fitted(out):
 
 def ledger(out):
     made = dplqr.Buyer(SERIES[:START], dplqr.LQR(np.eye(2), 1, -1, 1, 1, 3), sources()[:1], 3)
-    vendor = dplqr.Vendor(sources()[0], "ledger.db")
+    vendor = vendor_of(sources()[0], "ledger.db")
     for now in (START, START + 1):
         (request,) = made.ask()
         release = vendor.answer(request, FORECASTS)
