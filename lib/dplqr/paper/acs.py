@@ -2,8 +2,8 @@
 
 For a budget ρ, the controller chooses the weights c_i and the payments ρ_i::
 
-    minimise the sum of c_i' [Ψ ⊙ (Σ_i + σ_i²(ρ_i) I)] c_i                   (15)
-    where the c_i add up to 1, the ρ_i add up to ρ, and none is negative
+    (15)    minimise the sum of c_i' [Ψ ⊙ (Σ_i + σ_i²(ρ_i) I)] c_i
+            where the c_i add up to 1, the ρ_i to ρ, and none is negative
 
 That is convex in either group while the other is held, so ACS takes turns. The weights' turn is
 in ``regret``. The payments' turn minimises the sum of g_i σ_i²(ρ_i), where g is the regret's

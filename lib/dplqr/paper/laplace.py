@@ -2,7 +2,7 @@
 
 Let Δ, the sensitivity, be the most that the private data can move the forecast. Then::
 
-    release = forecast + Laplace(0, Δ / ε), drawn anew for each entry        (2), (9)
+    (2, 9)  release = forecast + Laplace(0, Δ / ε), anew for each entry
 
 The draws here are seeded, and so only for simulation. Real releases come from ``dplqr.release``.
 """

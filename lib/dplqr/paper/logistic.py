@@ -2,8 +2,8 @@
 
 With z = exp(-β (ρ - γ)), the odds of the logistic curve, and the sensitivity Δ::
 
-    ε(ρ) = α / (1 + z)                                                       (10)
-    σ²(ρ) = 2 (Δ / ε)² = a (1 + z)²,  where a = 2 (Δ / α)²                   (12)
+    (10)    ε(ρ) = α / (1 + z)
+    (12)    σ²(ρ) = 2 (Δ / ε)² = a (1 + z)²,  where a = 2 (Δ / α)²
 
 The slope of σ² is -2 a β z (1 + z). It flattens as ρ grows, so σ² is convex.
 """

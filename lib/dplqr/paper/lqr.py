@@ -2,13 +2,13 @@
 
 A state x moves with the actions u and an outside series S. Over T steps it costs J::
 
-    x[t+1] = A x[t] + B u[t] + C S[t]                                        (3)
-    J = Σ x[t]' Q x[t] + Σ u[t]' R u[t]                                      (4)
+    (3)     x[t+1] = A x[t] + B u[t] + C S[t]
+    (4)     J = Σ x[t]' Q x[t] + Σ u[t]' R u[t]
 
 The best actions are linear in the series, so acting on a forecast Ŝ adds a quadratic cost::
 
-    u = -K⁻¹ (L₁ x[0] + L₂ S)                                                (5), (6)
-    regret = (Ŝ - S)' Ψ (Ŝ - S),  where Ψ = L₂' K⁻¹ L₂                       (7)
+    (5, 6)  u = -K⁻¹ (L₁ x[0] + L₂ S)
+    (7)     regret = (Ŝ - S)' Ψ (Ŝ - S),  where Ψ = L₂' K⁻¹ L₂
 
 The paper prints K in (7), where K⁻¹ is needed. For an unstable A, K is too ill-conditioned to
 invert, so the code reaches the same u and Ψ one step at a time, by the Riccati recursion.

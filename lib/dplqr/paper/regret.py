@@ -4,8 +4,9 @@ Source i's release misses the series by a prediction error of covariance Σ_i, p
 variance σ_i² on each entry (8), (9). All of these are independent. With ⊙ for the entrywise
 product, and weights c_i ≥ 0 that add up to one in each entry::
 
-    Ŝ = sum of c_i ⊙ Ŝ_i                                                     (13)
-    expected regret = sum of c_i' H_i c_i,  H_i = Ψ ⊙ (Σ_i + σ_i² I)         (14)
+    (13)    Ŝ = sum of c_i ⊙ Ŝ_i
+    (14)    expected regret = sum of c_i' H_i c_i
+            where H_i = Ψ ⊙ (Σ_i + σ_i² I)
 
 One source alone gives the trace of Ψ (Σ_i + σ_i² I), which is (11). At the best weights, every
 H_i c_i is the same Lagrange multiplier λ. So c_i = H_i⁻¹ λ, where λ = (sum of H_i⁻¹)⁻¹ 1.
