@@ -38,7 +38,7 @@ class FreeForecast:
         self, scaling: Scaling, psi: Array, timing: Timing, counted: bool, first: int
     ) -> None:
         self.scaling, self.timing = scaling, timing
-        self.back = max(timing.delay, timing.horizon) if counted else 0
+        self.back = timing.count_steps if counted else 0
         self.follower = Follower(np.zeros((0, len(scaling.low))), psi, timing, first)
         self.latest = Windows(origins=np.zeros(0, int), priors=np.zeros((0, len(psi))))
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..output.atomic import write_files
 from ..output.files import file_stems
-from ..tables.names import FORECAST, words
+from ..tables.names import FORECAST, mentions
 from .draft import Draft, Keys, toml, without
 from .inputs import DataFile, open_study, read_files
 from .schedules import DecisionSchedule, likely_schedules
@@ -104,7 +104,7 @@ def _read(draft: Draft) -> tuple[DataFile, dict[str, DataFile]]:
     if not sold or "columns" in draft.series:
         return series, offers
     columns = list(series.table.columns)
-    forecasts = [name for name in columns if FORECAST.search(words(name))] or sold
+    forecasts = [name for name in columns if mentions(name, FORECAST)] or sold
     actuals = [name for name in columns if name not in forecasts]
     if actuals:
         draft.series["columns"] = toml(actuals)

@@ -48,6 +48,11 @@ class Timing:
         """The steps from an origin until all of its window has been seen."""
         return self.horizon + self.delay
 
+    @property
+    def count_steps(self) -> int:
+        """How many steps before a window a source of counts sends."""
+        return max(self.delay, self.horizon)
+
     def back(self, period: int) -> int:
         """The fewest whole periods, in steps, that reach from any forecast step to a seen one."""
         return period * math.ceil(self.lag / period)

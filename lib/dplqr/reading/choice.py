@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
-from ..tables.names import ACTUAL, FORECAST, subject, words
+from ..tables.names import ACTUAL, FORECAST, mentions, subject, words
 from .messages import listing, note
 from .numbers import is_number, share
 from .settings import Settings, as_list
-from .vocabulary import LEAD, is_called, mentions
+from .vocabulary import LEAD, is_called
 
 #: The words of ``yhat_lower`` or ``ETS-hi-90``, with the forecast's own name as the group.
 _BAND = re.compile(r"(.*?) ?\b(?:ci )?(?:lower|upper|lo|hi|low|high|std|sd)(?: bound)?(?: ?\d+)*")

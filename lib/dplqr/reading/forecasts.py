@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..tables.names import mentions
 from ..tables.steps import DAY, duration, spacing
 from .choice import forecast_columns
 from .grid import snap
@@ -18,7 +19,7 @@ from .messages import SeriesError, count, first, no_effect, note, reporting
 from .roles import forecast_times
 from .settings import Settings, checked
 from .stamps import parse_stamps
-from .vocabulary import CUTOFF, mentions
+from .vocabulary import CUTOFF
 from .zones import Stamps, on_one_clock, zone_column
 
 _DATED_NAME = re.compile(

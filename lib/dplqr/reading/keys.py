@@ -5,12 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..tables.names import mentions
 from . import limits
 from .joined import FILE
 from .messages import SeriesError, listing, note, quote, refuse
 from .numbers import is_number, label, share
 from .settings import Settings, as_list, resolve
-from .vocabulary import KEY, LABEL, mentions
+from .vocabulary import KEY, LABEL
 
 _WHOLE = re.compile(r"\d+(\.0)?")
 #: Labels that are more likely parts of a day or a year, or quantiles, than series.

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..tables.names import words
+from ..tables.names import mentions, words
 from ..tables.steps import DAY, length
 from .clocks import parse_clocks
 from .messages import SeriesError, first, note, refuse
 from .settings import Settings
-from .vocabulary import HOUR_ENDING, PERIOD, mentions
+from .vocabulary import HOUR_ENDING, PERIOD
 from .zones import offsets_of
 
 _NUMBERED = re.compile(r"(?:he?|hour)? ?(\d{1,4})(?:[.,]0+|[abx*])?", re.I)

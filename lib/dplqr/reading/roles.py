@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ..tables.names import FORECAST, words
+from ..tables.names import FORECAST, mentions, words
 from . import vocabulary as names
 from .clocks import is_clock
 from .dates import is_date, spell_number
@@ -13,7 +13,7 @@ from .messages import SeriesError, listing, no_effect, note
 from .numbers import is_number, share
 from .settings import Settings, resolve
 from .stamps import Group
-from .vocabulary import is_called, mentions
+from .vocabulary import is_called
 
 _HOUR_NUMBER = re.compile(r"(h|hour)? ?\d{1,4}([.,]00?|\.(15|30|45)| ?[-–] ?\d\d?)?", re.I)
 

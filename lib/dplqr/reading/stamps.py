@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ..tables.names import words
+from ..tables.names import mentions, words
 from ..tables.steps import DAY, own_step
 from .clocks import is_range, offset_of, parse_clocks
 from .dates import parse_dates, spell_number, split_stamp
 from .messages import SeriesError, count, first, listing, no_effect, note, refuse
 from .periods import parse_time_of_day, says_ending
 from .settings import Settings
-from .vocabulary import HOUR_ENDING, PERIOD, QUARTER, UTC, WEEK, mentions
+from .vocabulary import HOUR_ENDING, PERIOD, QUARTER, UTC, WEEK
 from .zones import Stamps, as_duration, is_daily
 
 #: The columns that together give a stamp.

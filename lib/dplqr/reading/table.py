@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ..tables.names import mentions
 from . import limits
 from .dates import is_date, spell_number
 from .messages import SeriesError, count, listing, note, quote
 from .numbers import is_blank, is_number, label
 from .settings import Settings
-from .vocabulary import HOUR, ISSUED, TARGET, TIME, TOTAL, UNIT, is_called, mentions
+from .vocabulary import HOUR, ISSUED, TARGET, TIME, TOTAL, UNIT, is_called
 
 Rows = list[list[str]]
 

@@ -5,11 +5,6 @@ import re
 from ..tables.names import words
 
 
-def mentions(name: object, *patterns: re.Pattern[str]) -> bool:
-    """Whether any of the patterns occurs among the words of a name."""
-    return any(pattern.search(words(str(name))) for pattern in patterns)
-
-
 def is_called(name: object, pattern: re.Pattern[str]) -> bool:
     """Whether the pattern matches all the words of a name."""
     return bool(pattern.fullmatch(words(str(name))))

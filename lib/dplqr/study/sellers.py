@@ -106,11 +106,12 @@ class CountSeller(Seller):
     A count is noised when it is first sent, and never again.
     """
 
-    def __init__(self, source: Source, counts: Array, origins: Origins, back: int) -> None:
+    def __init__(
+        self, source: Source, counts: Array, origins: Origins, back: int, can_answer: np.ndarray
+    ) -> None:
+        super().__init__(source, can_answer, len(counts))
         self._counts, self._noisy = counts, np.full_like(counts, np.nan)
         self._steps = origins[:, None] + np.arange(-back, 0)
-        whole = np.isfinite(counts.sum(axis=1))[self._steps].all(axis=1)
-        super().__init__(source, (origins >= back) & whole, len(counts))
 
     def _releases(self, rows: Origins, order: Order, rng: np.random.Generator) -> Array:
         steps = np.unique(self._steps[rows])

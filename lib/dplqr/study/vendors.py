@@ -108,7 +108,7 @@ class CountTable:
         name = getattr(table, "attrs", {}).get("file", "its table of counts")
         self.counts = on_clock(name, table, frame).to_numpy()
         checked_counts(f"the counts in {name}", np.nan_to_num(self.counts))
-        self.back = max(timing.delay, timing.horizon)
+        self.back = timing.count_steps
         self._stamps = frame.index
 
     def covers(self, origins: Origins) -> np.ndarray:
@@ -158,7 +158,7 @@ def seller_of(
 ) -> Seller:
     """A seller of counts or of (N, d) forecasts. It corrects those if its promise allows that."""
     if isinstance(stock, CountTable):
-        return CountSeller(source, stock.counts, origins, stock.back)
+        return CountSeller(source, stock.counts, origins, stock.back, stock.covers(origins))
     if outcomes is None or not corrects(source):
         return ForecastSeller(source, stock, origins, horizon)
     outcomes = outcomes._replace(truth=outcomes.truth[:, cover.entries])

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._checks import Array, Origins
 from .columns import same_name, spellings
-from .names import FORECAST, subject, words
+from .names import FORECAST, mentions, subject
 
 #: A column whose median error, in standard deviations, is under this may be revised actuals.
 REVISION_ERROR = 0.03
@@ -134,4 +134,4 @@ def _for_only_series(
 
 
 def _called_forecasts(columns: Sequence[str]) -> list[str]:
-    return [column for column in columns if FORECAST.search(words(column))]
+    return [column for column in columns if mentions(column, FORECAST)]

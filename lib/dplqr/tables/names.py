@@ -22,3 +22,8 @@ def words(name: str) -> str:
 def subject(name: str) -> str:
     """Reduce both ``Load forecast`` and ``actual_load`` to ``load``."""
     return " ".join(ACTUAL.sub("", FORECAST.sub("", words(name))).split())
+
+
+def mentions(name: object, *patterns: re.Pattern[str]) -> bool:
+    """Whether any of the patterns occurs among the words of a name."""
+    return any(pattern.search(words(str(name))) for pattern in patterns)
