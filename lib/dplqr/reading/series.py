@@ -61,6 +61,7 @@ def read_series(
             labelled by its start. By default, true if hours run from 1 to 24, or periods from 1 to
             48 or 96, or they are marked ``HE``, ``hour ending`` or ``interval end``.
         timezone: The zone of local stamps, as ``"Europe/Paris"``. They are converted to UTC.
+            A study or a buyer keeps its days on this zone's clock, even if the stamps have offsets.
         decimal: ``"."`` or ``","``, for the whole file. If every number reads both ways, like
             ``1.234``, a point is assumed only where the separator and the other cells suggest it.
         encoding: By default what a byte-order mark says, else UTF-8, else cp1252 with a warning.
@@ -99,5 +100,5 @@ def series_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict[st
         grid = find_grid(stamps, cells.index, settings)
         frame, roles = to_series(keys, cells, stamps, settings)
         frame = fill(frame, grid, settings)
-        frame.attrs.update(utc=utc, offset=offset)
+        frame.attrs.update(utc=utc, offset=offset, timezone=settings.timezone)
         return frame, {"time": time + zone} | roles

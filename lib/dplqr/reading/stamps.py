@@ -61,8 +61,6 @@ def parse_stamps(
         stamps.append(Stamps(local - moved.as_unit("us"), offsets, moved))
 
     bare = np.isnan(np.concatenate([each.offsets for each in stamps]))
-    if settings.timezone and not (bare.any() or numbered):
-        raise no_effect("timezone", "every stamp has an offset or is in UTC")
     if bare.any() and not bare.all() and not settings.timezone:
         raise SeriesError(
             f"{first(dates[~bare])} has a UTC offset but {first(dates[bare])} has none; "
