@@ -15,6 +15,7 @@ class Windows(SimpleNamespace):
         expected: (N, w, p) the free forecast of the w steps before, each made at its own start.
             It is in real units, and w is 0 unless a source sends counts.
         ahead: (N, p) the free forecast in real units, averaged over the window.
+        bounds: (N, p, 2) the scaled range to which a forecast of each series may be clipped.
         surprises: (N, d) the scaled truth less the prior, once that is known.
         before: (N, w, p) what really happened in the steps of ``expected``, once that is known.
     """

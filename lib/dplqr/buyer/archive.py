@@ -16,6 +16,11 @@ KEPT = 400
 SEASON = 90
 
 
+def whole(windows: Windows) -> Windows:
+    """Those that have no gap in their outcomes."""
+    return windows[np.isfinite(windows.surprises.sum(axis=1) + windows.before.sum(axis=(1, 2)))]
+
+
 @dataclass(eq=False)
 class Archive:
     """Windows that do not overlap, and whether the last one that was offered had to be skipped."""
@@ -37,6 +42,16 @@ class Archive:
             kept = history.windows + windows[rows]
             self.history = replace(history, windows=kept[-KEPT:])
 
+    def revise(self, anew: Windows, end: int) -> None:
+        """Keep the windows before the step ``end``, and take those that ``anew`` has from it."""
+        windows = self.history.windows
+        windows = windows[windows.origins < end]
+        again = anew[np.isin(anew.origins, windows.origins)]
+        windows = windows[~np.isin(windows.origins, again.origins)] + whole(again)
+        if not windows:
+            raise ValueError("these corrections would leave no past window without a gap")
+        self.history = replace(self.history, windows=windows)
+
     def season(self, rounds: Rounds, count: int, entries: int, costs: Costs | None) -> History:
         """The windows within a month of the time of year of the next ``count`` rounds.
 
@@ -51,7 +66,8 @@ class Archive:
             nearest = np.sort(apart)[: max(SEASON, entries)]
             windows = windows[apart <= max(half + year / 12, nearest[-1])]
         psi = costs.psi(windows.priors + windows.surprises) if costs else self.history.psi
-        return replace(self.history, windows=windows, psi=psi)
+        widths = np.ptp(self.history.windows.bounds[-1], axis=1)
+        return replace(self.history, windows=windows, psi=psi, widths=widths)
 
     @property
     def _horizon(self) -> int:

@@ -83,6 +83,8 @@ class Buyer:
         origins = past_origins(seen, timing)
         counted = any(source.channel.counted for source in sources)
         free = FreeForecast(scaling, psi, timing, counted, origins.min(initial=seen))
+        if bounds is None:
+            free.follow_range()
         past = free.history(free.advance(frame.to_numpy(), origins), psi, bool(costs))
         sources = in_units(sources, scaling, list(frame.columns))
         orders = Orders(sources, budget, list(frame.columns), timing.horizon)

@@ -81,6 +81,7 @@ class Cover:
             spread.T @ history.psi @ spread,
             history.span[self.columns],
             history.day,
+            widths=np.resize(history.widths, len(history.span))[self.columns],
         )
 
         def design(epsilon: float, level: Any) -> Reader:

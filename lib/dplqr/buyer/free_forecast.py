@@ -1,5 +1,6 @@
 """What a buyer knows without buying anything: its series, its free forecast and their past."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,17 @@ from ..forecasting.blend import Follower
 from ..forecasting.knowledge import Timing
 from ..forecasting.windows import Scaling
 from ..mechanisms.history import History
-from .archive import KEPT
+from .archive import KEPT, whole
 
 #: The fewest past windows that the first codes are designed on.
 FEWEST = 10
+#: The days whose values the default bounds take in. A wrong value widens them for no longer.
+RECENT = 28
+NO_ORIGINS = np.zeros(0, int)
 
 
 class FreeForecast:
-    """The free forecast of a series that grows.
+    """The free forecast of a series that grows, and whose past may be corrected.
 
     Args:
         scaling: from real units.
@@ -32,6 +36,10 @@ class FreeForecast:
     Attributes:
         back: the steps before a window that counts are read from.
         latest: the free forecasts at the next origin and at the ``back`` origins before it.
+        settled: the follower as it was ``KEPT`` days ago, with all the steps since. After a
+            correction, those are lived through again.
+        usual: (p, 2) the scaled range of the history, from which the bounds widen; or None if
+            they are fixed.
     """
 
     def __init__(
@@ -40,7 +48,9 @@ class FreeForecast:
         self.scaling, self.timing = scaling, timing
         self.back = timing.count_steps if counted else 0
         self.follower = Follower(np.zeros((0, len(scaling.low))), psi, timing, first)
-        self.latest = Windows(origins=np.zeros(0, int), priors=np.zeros((0, len(psi))))
+        self.settled = copy.copy(self.follower)
+        self.latest = Windows(origins=NO_ORIGINS, priors=np.zeros((0, len(psi))))
+        self.usual: Array | None = None
 
     @property
     def origin(self) -> int:
@@ -48,21 +58,67 @@ class FreeForecast:
         return self.follower.seen + self.timing.delay
 
     @property
-    def next_window(self) -> Windows:
-        return self.windows(np.array([self.origin]))
+    def day(self) -> int:
+        """The steps in a day, as the buyer's memory counts them: a window and its delay, or 24."""
+        return max(self.timing.lag, 24)
 
-    def advance(self, steps: Array, origins: Origins) -> Windows:
+    def follow_range(self) -> None:
+        """From now on, widen the bounds to take in the last ``RECENT`` days."""
+        self.usual = np.tile([0.0, 1.0], (len(self.scaling.low), 1))
+
+    def advance(self, steps: Array, origins: Origins = NO_ORIGINS) -> Windows:
         """Take in (L, p) real values, and give the windows at origins that they pass.
 
         Each window is forecast from the steps that had been seen at its own origin.
         """
-        self.follower.series = np.vstack([self.follower.series, self.scaling.apply(steps)])
+        for follower in (self.follower, self.settled):
+            follower.series = np.vstack([follower.series, self.scaling.apply(steps)])
         wanted = np.unique(self._reaching(np.append(origins, self.origin)))
         new = wanted[wanted > self.latest.origins.max(initial=-1)]
-        self.latest += Windows(origins=new, priors=self.follower.forecast(new))
+
+        # Gaps do not count as days, so that a mistyped date settles nothing.
+        known = np.flatnonzero(np.isfinite(self.settled.series).any(axis=1))
+        old = self.settled.start + known[: -KEPT * self.day].max(initial=-1)
+        if old >= self.follower.due:  # it is about to pass that step, and is kept as it does
+            self._forecast(new[new <= old])
+            self.follower.forecast(np.array([old]))
+            self.settled, new = copy.copy(self.follower), new[new > old]
+        elif old >= self.settled.due:
+            self.settled.forecast(np.array([old]))
+        self._forecast(new)
+
         windows = self.windows(origins)
         self.latest = self.latest[self.latest.origins >= self.origin - self.back]
         return windows
+
+    def revise(self, series: Array, origins: Origins) -> Windows:
+        """Take these scaled steps in place of ``settled.series``, and make the windows again.
+
+        It gives those that it can make as it would have at the time, with their outcomes.
+        """
+        self.settled = self.settled.with_series(series)
+        self.follower, self.latest = copy.copy(self.settled), self.latest[:0]
+        if self.usual is not None and self.settled.start == 0:  # A wrong value may have set it.
+            low, high = Scaling.fit(series).bounds.T
+            narrowed = self.usual.clip(low[:, None], high[:, None])
+            self.usual = np.where(np.ptp(narrowed, axis=1, keepdims=True), narrowed, self.usual)
+        origins = origins[(origins >= self.settled.now + self.back) & (origins <= self.origin)]
+        return self.outcomes(self.advance(series[:0], origins))
+
+    def forget(self) -> None:
+        """Let go of the steps that nothing needs any more."""
+        for follower in (self.follower, self.settled):
+            follower.forget(follower.seen - self.back)
+
+    def window(self, origin: int) -> Windows:
+        """The next window or a later one, for which forecasts stand in for the unseen steps."""
+        free = copy.deepcopy(self) if origin > self.origin else self
+        while free.origin < origin:
+            follower = free.follower
+            guess = follower.blend.forecast(follower.knowledge(), np.array([len(follower.series)]))
+            steps = guess.reshape(self.timing.horizon, -1)[: origin - free.origin]
+            free.advance(self.scaling.undo(steps))
+        return free.windows(np.array([origin]))
 
     def windows(self, origins: Origins) -> Windows:
         """The windows at origins that ``latest`` covers."""
@@ -74,15 +130,16 @@ class FreeForecast:
             priors=priors,
             expected=self.scaling.undo(first_steps[rows[:, :-1]]),
             ahead=self.scaling.undo(priors.reshape(len(rows), T, p).mean(axis=1)),
+            bounds=self._bounds(origins),
         )
 
     def outcomes(self, windows: Windows) -> Windows:
         """The same windows, with what happened in and before them. NaN marks what is unknown."""
-        series, starts = self.follower.series, windows.origins[:, None] - self.follower.start
+        series, starts = self.settled.series, windows.origins[:, None] - self.settled.start
         steps = starts + np.arange(self.timing.horizon)
         truth = series.take(steps, axis=0, mode="clip")
         truth[steps >= len(series)] = np.nan
-        before = series[np.maximum(starts + np.arange(-self.back, 0), 0)]
+        before = series.take(starts + np.arange(-self.back, 0), axis=0, mode="clip")
         return windows.plus(
             surprises=truth.reshape(windows.priors.shape) - windows.priors,
             before=self.scaling.undo(before),
@@ -90,19 +147,33 @@ class FreeForecast:
 
     def history(self, windows: Windows, psi: Array, with_priors: bool) -> History:
         """Those of these windows that have no gap, in single precision."""
-        windows = self.outcomes(windows)
-        whole = np.isfinite(windows.surprises.sum(axis=1) + windows.before.sum(axis=(1, 2)))
-        if whole.sum() < FEWEST:
+        windows = whole(self.outcomes(windows))
+        if len(windows) < FEWEST:
             raise ValueError(
-                f"the history has {whole.sum()} windows without a gap in its last three quarters, "
+                f"the history has {len(windows)} windows without a gap in its last three quarters, "
                 f"and a buyer needs {FEWEST}; give a longer history, or fill its gaps"
             )
         names = ["expected", "ahead", "before", "surprises"]
         if with_priors:  # only true costs need them
             names.append("priors")
         single = {name: getattr(windows, name).astype(np.float32) for name in names}
-        kept = Windows(origins=windows.origins, **single)[whole]
+        kept = Windows(origins=windows.origins, bounds=windows.bounds, **single)
         return History(kept, psi, self.scaling.span, self.timing.day)
+
+    def _forecast(self, origins: Origins) -> None:
+        if len(origins):
+            self.latest += Windows(origins=origins, priors=self.follower.forecast(origins))
+
+    def _bounds(self, origins: Origins) -> Array:
+        """(N, p, 2) the usual range, widened to the values that each origin has lately seen."""
+        if self.usual is None or not len(origins):
+            return np.tile([0.0, 1.0], (len(origins), len(self.scaling.low), 1))
+        last = np.maximum(origins - self.timing.delay - 1 - self.settled.start, 0)
+        span = RECENT * self.day
+        first = max(last[0] - span, 0)
+        recent = pd.DataFrame(self.settled.series[first:]).rolling(span, min_periods=1)
+        low, high = (ends.to_numpy()[last - first] for ends in (recent.min(), recent.max()))
+        return np.dstack([np.fmin(low, self.usual[:, 0]), np.fmax(high, self.usual[:, 1])])
 
     def _reaching(self, origins: Origins) -> Origins:
         """(N, back + 1): each origin, after the ``back`` origins before it."""

@@ -10,7 +10,7 @@ from .._windows import Windows
 from ..forecasting.knowledge import Timing
 from ..mechanisms.history import History
 from ..source import Source
-from .archive import KEPT, Archive
+from .archive import KEPT, Archive, whole
 from .costs import Costs
 from .gains import MEMORY, GainEstimator, prior_moments
 from .hedge import Hedge
@@ -96,6 +96,7 @@ class Learner:
         return 1 + np.flatnonzero(np.diff(self.rounds.last(origins - self.timing.delay)))
 
     def forecast(self, windows: Windows, answered: np.ndarray, sent: Sent) -> Array:
+        sent = self.orders.rescaled(windows, answered, sent)
         moves = self.orders.moves(windows, answered, sent)
         sizes = np.vecdot(self._times_psi(moves), moves)
         moves *= np.sqrt(np.minimum(CAP**2 * self.largest / np.maximum(sizes, TINY), 1))[..., None]
@@ -127,9 +128,9 @@ class Learner:
             count = ends.searchsorted(round_end, "right")
             windows = outcomes(self.pending[:count])
             self.pending = self.pending[count:]
-            whole = np.isfinite(windows.surprises).all(axis=1)
-            if whole.any():
-                self._learn_round(windows[whole])
+            known = np.isfinite(windows.surprises).all(axis=1)
+            if known.any():
+                self._learn_round(windows[known])
         if recent and self.timing.horizon > self.rounds.period:
             self._watch(recent, self.rounds.last(seen), outcomes)
 
@@ -175,7 +176,7 @@ class Learner:
         self.largest = max(self.largest * (1 - 1 / KEPT), products[:, 0, 0].max())
         self.orders.follow_levels(windows)
         if self.archive:
-            self.archive.add(windows[np.isfinite(windows.before).all(axis=(1, 2))])
+            self.archive.add(whole(windows))
             if self.hedge.rounds % REVIEW == 0 or _is_power_of_two(self.hedge.rounds):
                 self.review()
 

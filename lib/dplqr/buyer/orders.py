@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import Array
 from .._windows import Windows
 from ..curves import Curves
+from ..forecasting.windows import Scaling
 from ..fusion.linear import LinearFusion
 from ..mechanisms.base import FAINT, Reader
 from ..mechanisms.history import History
@@ -17,7 +18,7 @@ from ..source import Source
 from .cover import Cover
 from .gains import GainEstimator
 from .payments import fusion_of, noise_law, with_unit_noise
-from .rule import Order, Sent
+from .rule import UNSCALED, Order, Sent
 
 #: The rounds over which a source's bias, or its share of the series, is averaged.
 LEVEL = 16
@@ -81,9 +82,17 @@ class Orders:
 
     def order(self, i: int, windows: Windows) -> Order:
         """The order to source i for these windows."""
-        source, share, windows = self.sources[i], self.shares[i], self.covers[i].cut(windows)
-        question = source.channel.question(self.readers[i], windows, source.sensitivity)
-        return Order(self.payments[i], share, share * source.parts(self.sizes[i]), question)
+        source, share, own = self.sources[i], self.shares[i], self.covers[i].cut(windows)
+        question = source.channel.question(self.readers[i], own, source.sensitivity)
+        epsilon = share * source.parts(self.sizes[i])
+        return Order(self.payments[i], share, epsilon, question, self._bounds(i, windows))
+
+    def rescaled(self, windows: Windows, answered: np.ndarray, sent: Sent) -> Sent:
+        """The releases on the buyer's own scale, from that of each order's bounds."""
+        return [
+            self._bounds(i, windows[answered[:, i]]).undo(values) if len(values) else values
+            for i, values in enumerate(sent)
+        ]
 
     def moves(self, windows: Windows, answered: np.ndarray, sent: Sent) -> Array:
         """The (N, n, d) moves from the free forecast, which are zero where no release came."""
@@ -138,6 +147,13 @@ class Orders:
     ) -> Plan:
         """The certified payments for that problem."""
         return allocate(*self.problem(gains), self.budget, "global", gap, time_limit)
+
+    def _bounds(self, i: int, windows: Windows) -> Scaling:
+        if not self.sources[i].channel.clips:
+            return UNSCALED
+        bounds = windows.bounds[:, self.covers[i].columns]
+        steps = self.sizes[i] // bounds.shape[1]
+        return Scaling(np.tile(bounds[..., 0], steps), np.tile(np.ptp(bounds, axis=2), steps))
 
     def _bought(self, payments: Array) -> Array:
         pairs = zip(self.sources, payments.tolist(), strict=True)

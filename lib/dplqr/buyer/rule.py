@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import Array, Origins
 from .._exchange import padded
 from .._windows import Windows
+from ..forecasting.windows import Scaling
 from ..mechanisms.base import Question, Reader
 from ..plan import Plan
 from ..source import Source
@@ -16,6 +17,8 @@ from ..source import Source
 Sent = Sequence[Array]
 #: What a source sent that answered none.
 NOTHING = np.zeros((0, 0))
+#: The bounds of an order that keeps the buyer's own scale.
+UNSCALED = Scaling(np.zeros(1), np.ones(1))
 #: Gives windows their outcomes, as far as those have been seen.
 WithOutcomes = Callable[[Windows], Windows]
 
@@ -26,12 +29,14 @@ class Order(NamedTuple):
     Attributes:
         share: the ε that its mechanism spends on each entry, symbol or event.
         epsilon: that of the whole release, which is the sum of its shares.
+        bounds: for each window and entry, the scaled values that the source takes for 0 and 1.
     """
 
     payment: float
     share: float
     epsilon: float
     question: Question
+    bounds: Scaling = UNSCALED
 
 
 class Rule(Protocol):

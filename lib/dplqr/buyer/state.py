@@ -40,10 +40,7 @@ class State(NamedTuple):
         """Learn what can be learnt, and let go of the steps that nothing needs any more."""
         _, free, learner = self
         learner.learn(free.origin, free.outcomes)
-        needed = free.follower.seen
-        if learner.pending:
-            needed = min(needed, learner.pending.origins[0])
-        free.follower.forget(needed - free.back)
+        free.forget()
 
     def to_bytes(self) -> bytes:
         """The buyer's file."""

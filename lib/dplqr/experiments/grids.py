@@ -64,7 +64,8 @@ def read(name: str) -> pd.DataFrame:
         dtype=dict.fromkeys(columns, float),
         na_values={"forecast demand (MW)": ["MISSING", "EMPTY"]},
     )
-    table.index = pd.to_datetime(table.index) + pd.Timedelta(hours=OFFSETS[name])
+    # A stamp in the file is the end of its hour, in UTC. Ours is its start, in standard time.
+    table.index = pd.to_datetime(table.index) + pd.Timedelta(hours=OFFSETS[name] - 1)
     first, *_, last = np.flatnonzero(table.index.hour == 0)
     return table.iloc[first:last].rename(columns=columns)
 

@@ -1,7 +1,9 @@
 """Learning the free forecast as the series unfolds: ridge regressions, blended by their record."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.optimize import nnls
@@ -100,18 +102,30 @@ class Follower:
         blank = np.full((max(beyond, self.timing.lag), self.series.shape[1]), np.nan)
         return Knowledge(np.vstack([self.series, blank]), self.timing, self.calendars, self.start)
 
+    @property
+    def due(self) -> int:
+        """The origin of the next refit."""
+        return self.now + max(self.timing.lag, 8, int(GROWTH * max(self.now, self.wait)))
+
     def forecast(self, origins: Origins) -> Array:
         """The (N, d) forecasts at sorted origins, none of which is before an earlier call's."""
         knowledge, forecasts = self.knowledge(), []
         while len(origins):
-            due = self.now + max(self.timing.lag, 8, int(GROWTH * max(self.now, self.wait)))
-            early, origins = np.split(origins, [origins.searchsorted(due)])
+            early, origins = np.split(origins, [origins.searchsorted(self.due)])
             if len(early):
                 forecasts.append(self.blend.forecast(knowledge, early - self.start))
             if len(origins):
                 step(f"learning the free forecast, step {self.now:,} of {origins[-1]:,}")
-                self.refit(knowledge, due)
+                self.refit(knowledge, self.due)
         return np.concatenate(forecasts)
+
+    def with_series(self, series: Array) -> Self:
+        """A follower at the same refit, for which these are the steps from ``start`` on."""
+        follower = copy.copy(self)
+        follower.series = series
+        for cached in ("latest", "blend"):
+            vars(follower).pop(cached, None)
+        return follower
 
     def refit(self, knowledge: Knowledge, now: int) -> None:
         """Learn from the cases that are known by the origin ``now``, and renew the blend."""

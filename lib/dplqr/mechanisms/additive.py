@@ -21,7 +21,7 @@ class NoisyForecast(Mechanism):
     shrinks the noisy news towards zero, and takes off the source's bias.
     """
 
-    entrywise = divisible = True
+    entrywise = divisible = clips = True
     scopes: tuple[str, ...] = SCOPES
 
     @abstractmethod
@@ -50,7 +50,9 @@ class NoisyForecast(Mechanism):
         return spending
 
     def design(self, history: History, epsilon: float, sensitivity: float, level: Any) -> Reader:
-        return self.reader(history, self.variance(epsilon, sensitivity, len(history.psi)), level)
+        d = len(history.psi)
+        variances = self.variance(epsilon, sensitivity, d) * np.resize(history.widths, d) ** 2
+        return self.reader(history, variances, level)
 
     def reader(self, history: History, variances: Array | float, level: Any) -> Reader:
         """The reader for noise of one variance, or of one for each entry."""

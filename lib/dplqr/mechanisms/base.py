@@ -66,6 +66,7 @@ class Mechanism(ABC):
         scopes: what its ε can cover, from the weakest promise to the strongest.
         entrywise: whether it sends a forecast, with noise on each entry.
         divisible: whether each entry takes a share of ε.
+        clips: whether it cuts a forecast off at the bounds, which then follow the series.
         counted: whether it sends past counts, each noised once, and no forecast.
         code: the type of its code.
         codes: what its codes are called, if it has any.
@@ -74,7 +75,7 @@ class Mechanism(ABC):
 
     title = "A custom mechanism"
     scopes: tuple[str, ...] = SCOPES[1:]
-    entrywise = divisible = counted = False
+    entrywise = divisible = clips = counted = False
     code: type = type(None)
     codes, delta = "", 0.0
 

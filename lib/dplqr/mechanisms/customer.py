@@ -38,6 +38,7 @@ class PerCustomer(NoisyForecast):
     span: tuple[float, ...] = (1.0,)
 
     scopes = ("customer",)
+    clips = False
 
     def __post_init__(self) -> None:
         noise = self.noise

@@ -20,6 +20,7 @@ class History:
     """Past windows with their surprises, the regret matrix, and the series' (p,) real ranges.
 
     For want of evidence, a surprise is taken to keep the share ``lasting`` from step to step.
+    ``widths`` says how many times wider than those ranges the bounds now are.
     """
 
     windows: Windows
@@ -27,6 +28,7 @@ class History:
     span: Array
     day: int
     lasting: float = 0.0
+    widths: Array | float = 1.0
 
     @cached_property
     def surprises(self) -> Array:

@@ -160,6 +160,8 @@ def prepare(
     if exact and count_tables:  # their filter learns from more, once the free forecast has settled
         earlier = np.append(np.arange(2 * timing.reach, before[0])[-2 * len(before) :], before)
     free = FreeForecast(scaling, psi, timing, bool(count_tables), earlier.min(initial=known))
+    if settings.bounds is None and not exact:  # a plan that is fitted keeps its bounds
+        free.follow_range()
     windows = free.advance(frame.to_numpy(), np.concatenate([earlier, during]))
     past, windows = windows[: len(earlier)], windows[len(earlier) :]
     priors, counts = past.priors[len(past) - len(before) :], None

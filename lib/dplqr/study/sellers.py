@@ -56,7 +56,8 @@ class ForecastSeller(Seller):
 
     def _releases(self, rows: Origins, order: Order, rng: np.random.Generator) -> Array:
         np.add.at(self.exposure, self._steps[rows], order.epsilon)
-        return self.source.channel.simulate(order.question, self._forecasts[rows], order.share, rng)
+        values = order.bounds.apply(self._forecasts[rows])
+        return self.source.channel.simulate(order.question, values, order.share, rng)
 
 
 class CustomerSeller(ForecastSeller):
