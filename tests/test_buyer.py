@@ -12,6 +12,7 @@ import pytest
 import dplqr
 from dplqr.buyer.gains import GainEstimator
 from dplqr.buyer.hedge import Hedge
+from dplqr.buyer.storing import to_bytes
 from parties import (
     COUNTS,
     LAPLACE,
@@ -107,7 +108,7 @@ def test_a_wrong_release_is_named_and_changes_nothing():
     )
     other = buyer_of(SYMBOL, budget=1)
     other.observe(SERIES[START : START + 3])
-    before = buyer.state.to_bytes()
+    before = to_bytes(buyer.state)
     for wrong, message in [
         ([south, old], "stale or early: the buyer's window starts at 2024-01-26T03"),
         ([north, south, north], "repeated"),
@@ -135,7 +136,7 @@ def test_a_wrong_release_is_named_and_changes_nothing():
     ]:
         with pytest.raises(ValueError, match=message):
             buyer.observe(rows)
-    assert contents(buyer.state.to_bytes()) == contents(before)
+    assert contents(to_bytes(buyer.state)) == contents(before)
 
 
 def contents(file):
@@ -235,5 +236,5 @@ def test_a_damaged_file_is_refused(tmp_path):
 
 def test_the_file_grows_far_slower_than_the_series():
     runs = (dplqr.replay(buyer_of(), [informed()], SERIES[:end], 3) for end in (1500, 2400))
-    early, late = (len(run.buyer.state.to_bytes()) for run in runs)
+    early, late = (len(to_bytes(run.buyer.state)) for run in runs)
     assert late < 1.1 * early

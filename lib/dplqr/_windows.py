@@ -33,6 +33,10 @@ class Windows(SimpleNamespace):
         pairs = ((name, values, getattr(other, name)) for name, values in vars(self).items())
         return Windows(**{name: np.concatenate([a, b], dtype=a.dtype) for name, a, b in pairs})
 
+    def without(self, name: str) -> "Windows":
+        """The same windows, less one of their arrays."""
+        return Windows(**{key: values for key, values in vars(self).items() if key != name})
+
     def plus(self, **arrays: Any) -> "Windows":
         """The same windows, with more that is known of them."""
         return Windows(**vars(self) | arrays)

@@ -43,7 +43,7 @@ class Archive:
             self.history = replace(history, windows=kept[-KEPT:])
 
     def revise(self, anew: Windows, end: int) -> None:
-        """Keep the windows before the step ``end``, and take those that ``anew`` has from it."""
+        """Keep the windows that start before ``end``, and take those that ``anew`` has from it."""
         windows = self.history.windows
         windows = windows[windows.origins < end]
         again = anew[np.isin(anew.origins, windows.origins)]

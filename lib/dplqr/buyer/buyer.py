@@ -1,8 +1,9 @@
 """The buyer's daily loop: ask, predict, observe."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from os import PathLike
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._progress import task
-from ..controllers.base import Controller
+from .._windows import Windows
+from ..controllers.base import Controller, LoadController
 from ..forecasting.knowledge import Timing
 from ..forecasting.windows import WILD, Scaling
 from ..formats.buyer import read_buyer
@@ -19,18 +21,22 @@ from ..messages import Release, Request
 from ..output.atomic import write_files
 from ..solvers.allocation import MAX_BUDGET, listed_sources
 from ..source import Source, datasets, names_of
-from ..tables.clock import Clock
+from ..tables.clock import Clock, microseconds, within
 from ..tables.frames import regular
+from ..tables.local import by_local_days
 from ..tables.steps import seasons
+from .amending import amended
 from .archive import Archive
-from .costs import costs_of
+from .costs import LoadCosts, costs_of
 from .cover import in_units
-from .free_forecast import FreeForecast, past_origins, scaling_of
+from .enquiry import Enquiry
+from .free_forecast import RECENT, FreeForecast, past_origins, scaling_of
+from .journal import Journal
 from .learner import Learner
 from .orders import Orders
 from .rounds import Rounds
-from .rule import NOTHING
 from .state import State
+from .storing import from_record, to_bytes
 
 #: A scaled value past this is taken for a mistake.
 FAR = 1e9
@@ -44,15 +50,17 @@ class Buyer:
     daily loop. A call that raises an error changes nothing.
 
     Args:
-        history: its own series so far, a column for each, on regular stamps. NaN is a gap.
+        history: its own series so far, a column for each, on regular stamps. NaN is a gap. If they
+            have a time zone and a window is a whole number of days, it keeps to the local clock.
         controller: an :class:`LQR`, a :class:`Battery`, a :class:`Purchase`, or anything with a
             ``horizon`` and a ``regret_matrix``.
         sources: the terms that the sources have published. Their names must differ.
         budget: the total that it pays for each window. Price lists may leave some unspent.
         delay: the steps between the last one seen and the start of a window.
         season: steps in a season, as for :class:`Study`.
-        bounds: ``[lower, upper]``, or a pair for each series. By default, the history's range.
-            Every request states them, and Laplace noise grows with their width.
+        bounds: ``[lower, upper]``, or a pair for each series. By default, the history's range,
+            widened to take in the last four weeks. Every request states them, and Laplace noise
+            grows with their width.
         scaled: whether the controller's costs refer to the series scaled to [0, 1], as in a
             :class:`Study`, and not to its own units. A battery and a purchase are always in MW.
     """
@@ -74,6 +82,7 @@ class Buyer:
         budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
         if not (hasattr(controller, "horizon") and hasattr(controller, "regret_matrix")):
             raise ValueError("controller must have a horizon and a regret_matrix, as an LQR has")
+        frame = by_local_days(frame, check.count("horizon", controller.horizon))
         seen, index = len(frame), pd.DatetimeIndex(frame.index)
         timing = Timing(controller.horizon, delay, *seasons(index, seen, season))
         scaling = scaling_of(bounds, frame)
@@ -91,7 +100,9 @@ class Buyer:
         rounds = Rounds.starting(index, timing, seen + delay)
         learner = Learner(orders, timing, rounds, psi, costs, Archive(past))
         learner.start(past)
-        self.state = State(Clock.of(frame, history), free, learner)
+        self.state = State(
+            Clock.of(frame, history), free, learner, Journal.empty(len(psi)), season is not None
+        )
         self.state.catch_up()
 
     @classmethod
@@ -108,9 +119,8 @@ class Buyer:
 
     @property
     def window(self) -> pd.DatetimeIndex:
-        """The stamps that the next forecast is for."""
-        clock, timing = self.state.clock, self.state.free.timing
-        return clock.shown_as(clock.stamps(timing.delay, timing.horizon))
+        """The stamps that the next forecast is for. A local day may have 23 or 25 hours."""
+        return self.state.clock.shown_as(self.state.clock.real(self._grid))
 
     @property
     def bound(self) -> float:
@@ -121,58 +131,119 @@ class Buyer:
         """
         return self.state.learner.hedge.bound
 
-    def ask(self) -> list[Request]:
-        """The requests for the next window. They stay the same until :meth:`observe` is called.
+    def ask(self, start: Any = None) -> list[Request]:
+        """The requests for the next window, or for a later one that has this first stamp.
 
         There is one for each source, in their order, unless it is not bought or its ε is next
-        to nothing.
+        to nothing. A vendor answers for a window only once, so they stay the same when more
+        readings come. Only new terms, or a large correction, change them.
         """
-        return [self._request(i) for i, asked in enumerate(self.state.learner.asked) if asked]
+        state = self.state
+        if start is not None and (origin := self._origin(start)) != state.origin:
+            state.start, state.asked = origin, None
+        state.asked = state.asked or state.enquiry()
+        return list(state.asked.requests().values())
 
     def predict(self, releases: Iterable[Release | None] = ()) -> pd.DataFrame:
         """The forecast for the window, in real units, from the releases that have come.
 
         They may be in any order. With none, this is the free forecast. If one comes late, call
         again with all of them: the buyer learns from the last call that had the most releases.
+        A stale release is left out with a warning, or refused if there is no other.
+
+        For a purchase with ``short`` and ``long``, it is the quantile that is best to bid.
         """
-        if not isinstance(releases, Iterable) or isinstance(releases, str | bytes):
-            raise ValueError(f"releases must be a list, not a {type(releases).__name__}")
-        clock, free, learner = self.state
-        names = names_of(self.sources)
-        requests = {request.source: request for request in self.ask()}
-        sent = [NOTHING] * len(names)
-        for release in releases:
-            if release is None:
-                continue
-            check.instance("each release", release, Release, "; see Release.from_json")
-            with check.located(f"the release of {release.source!r:.80} for {release.start}"):
-                if release.source not in requests:
-                    raise ValueError(f"that source was not asked; requests went to {[*requests]}")
-                i = names.index(release.source)
-                if len(sent[i]):
-                    raise ValueError("it is repeated; give one release from each source")
-                sent[i] = self._checked(i, release, requests[release.source])
-        answered = np.array([[len(values) > 0 for values in sent]])
-        forecast = learner.forecast(free.next_window, answered, sent)
-        values = free.scaling.undo(forecast.reshape(free.timing.horizon, -1))
-        return pd.DataFrame(values, self.window, clock.labels)
+        state, learner = self.state, self.state.learner
+        enquiry = state.asked or state.enquiry()
+        sent = enquiry.sent(releases)
+        answered = np.array([len(values) > 0 for values in sent])
+        if state.asked and not answered.any():  # Only a release needs the forecast that it answers.
+            enquiry = state.enquiry()
+        window = learner.weighed(learner.read(enquiry.orders, enquiry.window, answered[None], sent))
+        learner.await_outcomes(window)
+        if answered.any():
+            self._enter(enquiry, window, np.flatnonzero(answered))
+        scaled = learner.bids(window).reshape(learner.timing.horizon, -1)
+        return state.clock.shown_table(state.free.scaling.undo(scaled), self._grid)
 
     def observe(self, rows: pd.DataFrame) -> None:
         """Learn from what happened, and move the window on.
 
-        The rows follow the last one seen. Steps that they leave out are a gap for good.
+        Rows may be new, late or corrected. Later forecasts are as if a correction had always been
+        right, if it is within about 400 days. NaN withdraws a value, and if that was the last one,
+        the window moves back. Steps that new rows leave out are a gap until they are given.
         """
-        clock, free, _ = self.state
-        values = clock.following("rows", rows, free.follower.seen).to_numpy()
-        absurd = values[abs(free.scaling.apply(values)) > FAR]
-        if absurd.size:
-            raise ValueError(
-                f"rows holds {absurd[0]:g}, which is over {FAR:g} times the width of the series' "
-                "bounds; check its units"
-            )
-        free.scaling.doubt("rows", values)
-        self.state.advance(values, np.zeros(0, int))
-        self.state.catch_up()
+        clock, free = self.state.clock, self.state.free
+        table = clock.table("rows", rows)
+        new = clock.following("rows", table, free.follower.seen).to_numpy()
+        grid = clock.stamps(-len(free.kept), len(free.kept))
+        if len(table) and table.index[-1] < grid[0]:
+            raise ValueError(f"rows ends at {table.index[-1]}; only those from {grid[0]} are kept")
+        old = within("rows", table, grid)
+        series = free.kept.copy()
+        series[grid.get_indexer(old.index)] = free.scaling.apply(old.to_numpy())
+        changed = ~np.isclose(series, free.kept, 0, 1e-12, equal_nan=True).all(axis=1)
+        _check_sizes(np.vstack([free.scaling.undo(series[changed]), new]), free.scaling)
+
+        state = self.state
+        if changed.any():
+            state = copy.deepcopy(state)
+            state.revise(series)
+        withdrawn = np.full((free.follower.seen - state.free.follower.seen, len(series.T)), np.nan)
+        if len(new):
+            state.advance(np.vstack([withdrawn, new]))
+        state.catch_up()
+        self.state = state
+
+    def amend(
+        self,
+        *,
+        sources: Sequence[Source] | None = None,
+        budget: float | None = None,
+        controller: LoadController | None = None,
+    ) -> None:
+        """Take new terms from the next request on, and keep what has been learnt.
+
+        Args:
+            sources: all of them. What is known of one is kept while it has the same name,
+                mechanism and ``covers``, whatever its prices.
+            budget: for each window.
+            controller: the same kind of battery or purchase, with other sizes or prices.
+        """
+        state = copy.deepcopy(self.state)
+        clock, free, old = state.clock, state.free, state.learner
+        sources = self.sources if sources is None else _named(sources)
+        budget = old.orders.budget if budget is None else budget
+        budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
+        costs = old.costs if controller is None else self._costs(controller)
+        same_costs = controller is None or (old.costs and old.costs.controller == controller)
+        if same_costs and (sources, budget) == (self.sources, old.orders.budget):
+            return
+        sources = in_units(sources, free.scaling, clock.columns)
+        orders = Orders(sources, budget, clock.columns, free.timing.horizon)
+        state.learner, state.asked = amended(old, free, orders, costs), None
+        state.catch_up()
+        self.state = state
+
+    def statement(self) -> pd.DataFrame:
+        """A row for each release that it has used, by its window's first stamp.
+
+        It has the ``source``, the ``payment``, the release's ``epsilon``, and what it ``saved``:
+        the loss of the forecast that the buyer would have made without it, less that of the one it
+        made. That is NaN until the outcome is known. It is in dollars if the controller has a
+        price, and else in MWh of imbalance or in regret.
+        """
+        clock, journal, costs = self.state.clock, self.state.journal, self.state.learner.costs
+        rows = journal.rows(self.state.free, self.state.loss)
+        dollars = costs.controller.dollars if isinstance(costs, LoadCosts) else None
+        columns = {
+            "source": [journal.names[i] for i in rows.sources],
+            "payment": rows.payments,
+            "epsilon": rows.epsilons,
+            "saved": rows.saved * (dollars or 1),
+        }
+        times = pd.to_datetime(rows.times, unit="us", utc=bool(clock.zone))
+        return pd.DataFrame(columns, clock.shown_as(times))
 
     def table(self) -> pd.DataFrame:
         """For each source: its payment and its release's ε in the next window, and its gain.
@@ -182,7 +253,7 @@ class Buyer:
         If sources share a dataset, a further column has the sum of their ε. If any protects a
         customer, another has the ε of a year at that payment.
         """
-        learner, orders = self.state.learner, self.state.learner.orders
+        learner, orders = self.state.learner, (self.state.asked or self.state.learner).orders
         epsilons = orders.shares * [*map(Source.parts, self.sources, orders.sizes)]
         columns = {"payment": orders.payments, "ε per release": epsilons, "gain": learner.played}
         for group in datasets(self.sources).values():
@@ -198,55 +269,76 @@ class Buyer:
         The file holds its recent series, so a new one is for its owner alone.
         """
         path = check.path(path)
-        write_files({path: self.state.to_bytes()}, private=[path])
+        write_files({path: to_bytes(self.state)}, private=[path])
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read a buyer that :meth:`save` or a command wrote."""
         path = check.path(path)
         with check.located(f"{path} is not a usable buyer"), path.open("rb") as file:
-            return cls.of(State.from_record(read_buyer(file)))
+            return cls.of(from_record(read_buyer(file)))
 
     def __repr__(self) -> str:
         budget, names = self.state.learner.orders.budget, names_of(self.sources)
-        return f"Buyer({names}, budget {budget:g}, next window from {self.window[0]})"
+        return f"Buyer({names}, budget {budget:,.10g}, next window from {self.window[0]})"
 
-    def _request(self, i: int) -> Request:
-        clock, free, learner = self.state
-        source, cover = self.sources[i], learner.orders.covers[i]
-        order = learner.order(i, free.next_window)
-        stamps = clock.stamps(free.timing.delay - free.back, free.back + free.timing.horizon)
-        before, window = clock.written(stamps[: free.back]), clock.written(stamps[free.back :])
-        # A forecast is about the window, and counts are about the steps before it.
-        return Request(
-            source=names_of(self.sources)[i],
-            start=window[0],
-            epsilon=order.epsilon,
-            payment=order.payment,
-            mechanism=str(source.mechanism),
-            stamps=tuple(before if source.channel.counted else window),
-            columns=tuple(np.array(clock.columns, object)[cover.columns]),
-            bounds=cover.scaling(free.scaling).bounds.tolist(),
-            question=order.question,
-        )
+    @property
+    def _grid(self) -> pd.DatetimeIndex:
+        free = self.state.free
+        return self.state.clock.stamps(self.state.origin - free.follower.seen, free.timing.horizon)
 
-    def _checked(self, i: int, release: Release, request: Request) -> Array:
-        if release.start != request.start:
-            raise ValueError(f"it is stale or early: the buyer's window starts at {request.start}")
-        if (release.request, release.epsilon) != (request.id, request.epsilon):
-            raise ValueError("it answers another request than this buyer's")
-        orders = self.state.learner.orders
-        source, reader = self.sources[i], orders.readers[i]
-        values = check.array("values", release.values, (orders.release_size(i),))
-        low, high = source.channel.limits(reader, orders.shares[i], source.sensitivity)
-        outside = values[(values < low) | (values > high)]
-        if outside.size:
+    def _origin(self, start: Any) -> int:
+        clock, free = self.state.clock, self.state.free
+        time = clock.time("start", start)
+        earliest, latest = (clock.stamps(free.timing.delay + x, 1) for x in (0, RECENT * free.day))
+        if not earliest[0] <= time <= latest[0]:
+            first, last = (clock.shown_as(clock.real(x))[0] for x in (earliest, latest))
             raise ValueError(
-                f"it holds {outside[0]:g}, and its values must be from {low:g} to {high:g}"
+                f"start is {'past' if time < earliest[0] else 'too far ahead'}: with the rows that "
+                f"the buyer has seen, a window can start from {first} to {last}"
             )
-        window = orders.covers[i].cut(self.state.free.next_window)
-        source.channel.numbers(reader, values[None], window)  # the mechanism's own checks
-        return values[None]
+        return free.follower.seen + clock.position("start", time)
+
+    def _costs(self, controller: LoadController) -> LoadCosts:
+        """The costs of a controller that can take the place of its own."""
+        costs = self.state.learner.costs
+        shapes = [
+            (type(x), x.horizon, x.parts, x.hours)
+            for x in (controller, costs and costs.controller)
+            if isinstance(x, LoadController)
+        ]
+        if len(shapes) < 2 or shapes[0] != shapes[1]:
+            raise ValueError(
+                "only a battery or a purchase can be amended, and it must keep its kind, horizon, "
+                "hours and parts; start another buyer"
+            )
+        return LoadCosts(controller, self.state.free.scaling)
+
+    def _enter(self, enquiry: Enquiry, window: Windows, answered: np.ndarray) -> None:
+        """Put the releases of these sources in the journal, each with the bid that lacks it."""
+        learner, requests = self.state.learner, enquiry.requests()
+        each = window[np.zeros(len(answered), int)]
+        lacking = each.plus(reach=each.reach * (1 - np.eye(len(self.sources))[answered]))
+        rows = Windows(
+            origins=each.origins,
+            times=microseconds(self.state.clock.real(self._grid))[:1].repeat(len(each)),
+            payments=enquiry.orders.payments[answered],
+            epsilons=np.array([requests[i].epsilon for i in answered]),
+            bids=np.stack([learner.bids(each), learner.bids(learner.weighed(lacking))], axis=1),
+        )
+        self.state.journal.enter([requests[i].source for i in answered], rows)
+
+
+def _check_sizes(values: Array, scaling: Scaling) -> None:
+    """Refuse or warn of (L, p) real values that seem to be in other units."""
+    absurd = values[abs(scaling.apply(values)) > FAR]
+    if absurd.size:
+        raise ValueError(
+            f"rows holds {absurd[0]:g}, which is over {FAR:g} times the width of the series' "
+            "bounds; check its units"
+        )
+    if len(values):
+        scaling.doubt("rows", values)
 
 
 def _named(sources: Sequence[Source]) -> tuple[Source, ...]:

@@ -36,7 +36,7 @@ def readers_of(fusion: Fusion, plan: Plan, biases: Array) -> list[Reader]:
 def plan_of(learner: Learner, plan: Plan) -> Plan:
     """The learner's weights as they stand, with the payments and the certificate of ``plan``."""
     d, orders = len(learner.psi), learner.orders
-    codes, all_weights, offset, on_prior = [], [], np.zeros(d), np.eye(d)
+    codes, all_weights, offset, on_prior = [], [], learner.margin(learner.played), np.eye(d)
     for i, gain in enumerate(learner.played):
         source, reader = orders.sources[i], orders.readers[i]
         code = reader.code

@@ -62,6 +62,11 @@ class FreeForecast:
         """The steps in a day, as the buyer's memory counts them: a window and its delay, or 24."""
         return max(self.timing.lag, 24)
 
+    @property
+    def kept(self) -> Array:
+        """(L, p) the latest steps, scaled, which can still be corrected."""
+        return self.settled.series
+
     def follow_range(self) -> None:
         """From now on, widen the bounds to take in the last ``RECENT`` days."""
         self.usual = np.tile([0.0, 1.0], (len(self.scaling.low), 1))
@@ -77,7 +82,7 @@ class FreeForecast:
         new = wanted[wanted > self.latest.origins.max(initial=-1)]
 
         # Gaps do not count as days, so that a mistyped date settles nothing.
-        known = np.flatnonzero(np.isfinite(self.settled.series).any(axis=1))
+        known = np.flatnonzero(np.isfinite(self.kept).any(axis=1))
         old = self.settled.start + known[: -KEPT * self.day].max(initial=-1)
         if old >= self.follower.due:  # it is about to pass that step, and is kept as it does
             self._forecast(new[new <= old])
@@ -92,7 +97,7 @@ class FreeForecast:
         return windows
 
     def revise(self, series: Array, origins: Origins) -> Windows:
-        """Take these scaled steps in place of ``settled.series``, and make the windows again.
+        """Take these scaled steps in place of ``kept``, and make the windows again.
 
         It gives those that it can make as it would have at the time, with their outcomes.
         """
@@ -133,16 +138,19 @@ class FreeForecast:
             bounds=self._bounds(origins),
         )
 
+    def truth(self, origins: Origins) -> Array:
+        """(N, d) what happened in the windows at these origins. NaN marks what is unknown."""
+        steps = origins[:, None] - self.settled.start + np.arange(self.timing.horizon)
+        truth = self.kept.take(steps, axis=0, mode="clip")
+        truth[(steps < 0) | (steps >= len(self.kept))] = np.nan
+        return truth.reshape(len(origins), self.timing.horizon * self.kept.shape[1])
+
     def outcomes(self, windows: Windows) -> Windows:
-        """The same windows, with what happened in and before them. NaN marks what is unknown."""
-        series, starts = self.settled.series, windows.origins[:, None] - self.settled.start
-        steps = starts + np.arange(self.timing.horizon)
-        truth = series.take(steps, axis=0, mode="clip")
-        truth[steps >= len(series)] = np.nan
-        before = series.take(starts + np.arange(-self.back, 0), axis=0, mode="clip")
+        """The same windows, with what happened in and before them."""
+        steps = windows.origins[:, None] - self.settled.start + np.arange(-self.back, 0)
         return windows.plus(
-            surprises=truth.reshape(windows.priors.shape) - windows.priors,
-            before=self.scaling.undo(before),
+            surprises=self.truth(windows.origins) - windows.priors,
+            before=self.scaling.undo(self.kept.take(steps, axis=0, mode="clip")),
         )
 
     def history(self, windows: Windows, psi: Array, with_priors: bool) -> History:
@@ -171,7 +179,7 @@ class FreeForecast:
         last = np.maximum(origins - self.timing.delay - 1 - self.settled.start, 0)
         span = RECENT * self.day
         first = max(last[0] - span, 0)
-        recent = pd.DataFrame(self.settled.series[first:]).rolling(span, min_periods=1)
+        recent = pd.DataFrame(self.kept[first:]).rolling(span, min_periods=1)
         low, high = (ends.to_numpy()[last - first] for ends in (recent.min(), recent.max()))
         return np.dstack([np.fmin(low, self.usual[:, 0]), np.fmax(high, self.usual[:, 1])])
 

@@ -1,5 +1,8 @@
 """Exponential weights over a few candidates, with a running certificate for any sequence."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from .._checks import Array
@@ -37,6 +40,13 @@ class Hedge:
     def bound(self) -> float:
         """What no entry of ``excess`` can pass."""
         return float(self.temperature * (1 + np.log(len(self.weights) * (self.rounds + 1) ** 2)))
+
+    def rescaled(self, factor: float) -> Self:
+        """The same weights, for losses in a unit that makes them this many times as large."""
+        hedge = copy.copy(self)
+        hedge.temperature, hedge.gap = factor * self.temperature, factor * self.gap
+        hedge.excess = factor * self.excess
+        return hedge
 
     def learn(self, losses: Array, played: float, usual: float) -> None:
         """Take in a round's (K,) losses and the played one. ``usual`` is the least temperature."""

@@ -1,6 +1,8 @@
 """The buyer's rule, on arrays: read the releases, combine them, and learn from what happens."""
 
+import copy
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from ..forecasting.knowledge import Timing
 from ..mechanisms.history import History
 from ..source import Source
 from .archive import KEPT, Archive, whole
-from .costs import Costs
+from .costs import MOST_ERRORS, Costs
 from .gains import MEMORY, GainEstimator, prior_moments
 from .hedge import Hedge
 from .orders import Orders
@@ -26,6 +28,20 @@ CAP = 1.0
 FAILURE = 2.0
 #: A window's rows of gains: those of the two candidates, and of the mixture that is played.
 FREE, BEST, PLAYED = range(3)
+#: If a correction moves a free forecast by this many times its usual regret, its window is lost.
+SPOILT = 4.0
+
+
+@dataclass(eq=False)
+class Lessons:
+    """Windows that have been learnt from, with their surprises, and what was known before them."""
+
+    windows: Windows
+    gains: GainEstimator
+    hedge: Hedge
+    largest: float
+    levels: list[Array]
+    evidence: Array
 
 
 class Learner:
@@ -43,6 +59,7 @@ class Learner:
     Attributes:
         largest: the regret of the largest recent surprise.
         pending: the windows that have been forecast and not yet learnt from, or None.
+        lessons: the last two stretches of ``MOST_ERRORS`` windows, which can be learnt again.
         healthy: (n,) false for a source that is left out, as it has just failed.
         watched: the step up to which that has been judged.
     """
@@ -63,17 +80,16 @@ class Learner:
         self.hedge = Hedge(2, won=MEMORY if fitted else 0)
         self.largest = 0.0
         self.pending: Windows | None = None
+        self.lessons: list[Lessons] = []
         self.healthy, self.watched = np.ones(n, bool), 0
 
     def start(self, history: History) -> None:
         """Size its expectations by the windows so far, and place the first orders unless fitted."""
         self.gains.rescale(self.season().regret if self.archive else history.regret)
         if self.archive:
-            self.review()
+            self.review(with_laws=True)
         self.orders.start()
-        # A short past has not met its worst surprise. Under a heavy tail, that grows as a root.
-        worst = np.vecdot(history.surprises @ self.psi, history.surprises).max()
-        self.largest = float(worst * np.sqrt(max(KEPT / len(history.surprises), 1)))
+        self.largest = self._worst(history)
 
     @property
     def sources(self) -> Sequence[Source]:
@@ -89,6 +105,13 @@ class Learner:
         reach = self.orders.reach * self.asked * self.healthy
         return self.hedge.weights[BEST] * self.gains.best(reach)
 
+    @property
+    def origins(self) -> Origins:
+        """Those of all the windows that it holds."""
+        held = [x.windows for x in self.lessons] + [self.pending]
+        held += [self.archive.history.windows] if self.archive else []
+        return np.unique([origin for x in held if x for origin in x.origins]).astype(int)
+
     def order(self, i: int, windows: Windows) -> Order:
         return self.orders.order(i, windows)
 
@@ -96,26 +119,63 @@ class Learner:
         return 1 + np.flatnonzero(np.diff(self.rounds.last(origins - self.timing.delay)))
 
     def forecast(self, windows: Windows, answered: np.ndarray, sent: Sent) -> Array:
-        sent = self.orders.rescaled(windows, answered, sent)
-        moves = self.orders.moves(windows, answered, sent)
+        windows = self.weighed(self.read(self.orders, windows, answered, sent))
+        self.await_outcomes(windows)
+        return self.bids(windows)
+
+    def read(self, orders: Orders, windows: Windows, answered: np.ndarray, sent: Sent) -> Windows:
+        """The windows, with the moves that the answers to these orders stand for."""
+        sent = orders.rescaled(windows, answered, sent)
+        moves = orders.moves(windows, answered, sent)
         sizes = np.vecdot(self._times_psi(moves), moves)
         moves *= np.sqrt(np.minimum(CAP**2 * self.largest / np.maximum(sizes, TINY), 1))[..., None]
+        return windows.plus(
+            moves=moves,
+            reach=answered * orders.reach,
+            precision=answered * orders.epsilons**2,
+            sent=orders.stacked(answered, sent),
+        )
 
-        reach = answered * self.orders.reach
-        gains = np.zeros((len(windows), 3, len(self.sources)))
+    def weighed(self, windows: Windows) -> Windows:
+        """The windows, with the gains for the moves that have a reach."""
+        reach, gains = windows.reach, np.zeros((len(windows), 3, len(self.sources)))
         for pattern in {row.tobytes(): row for row in reach}.values():
             gains[(reach == pattern).all(axis=1), BEST] = self.gains.best(pattern * self.healthy)
         gains[:, PLAYED] = self.hedge.weights[BEST] * gains[:, BEST]
-        self._await(
-            windows.plus(
-                moves=moves.astype(np.float32),
-                gains=gains,
-                reach=reach,
-                precision=answered * self.orders.epsilons**2,
-                sent=self.orders.stacked(answered, sent),
-            )
-        )
-        return windows.priors + (gains[:, PLAYED, None] @ moves)[:, 0]
+        return windows.plus(gains=gains)
+
+    def bids(self, windows: Windows) -> Array:
+        """(N, d) what to act on in weighed windows."""
+        gains = windows.gains[:, PLAYED]
+        forecasts = windows.priors + (gains[:, None] @ windows.moves)[:, 0]
+        if self.costs and self.costs.quantile:
+            forecasts += [self.margin(each) for each in gains]
+        return forecasts
+
+    def margin(self, gains: Array) -> Array:
+        """(d,) from a forecast with these gains to the controller's quantile, if it has one.
+
+        It goes by the errors that the gains would have made, where their sources answered.
+        """
+        errors = [np.zeros((0, len(self.psi)))]
+        if not (self.costs and self.costs.quantile):
+            return np.zeros(len(self.psi))
+        for windows in (lessons.windows for lessons in self.lessons):
+            alike = windows[(windows.reach[:, gains != 0] > 0).all(axis=1)]
+            errors.append(alike.surprises - gains @ alike.moves)
+        earlier = self.archive.history.surprises if self.archive else errors[0]
+        return self.costs.margin(np.vstack(errors), earlier)
+
+    def await_outcomes(self, windows: Windows) -> None:
+        """Keep weighed windows. Of two forecasts for one, that with more releases is kept."""
+        windows = windows.plus(moves=windows.moves.astype(np.float32))
+        if not self.pending:
+            self.pending = windows
+            return
+        same = np.isin(self.pending.origins, windows.origins)
+        if np.count_nonzero(windows.reach) >= np.count_nonzero(self.pending.reach[same]):
+            pending = self.pending[~same] + windows
+            self.pending = pending[pending.origins.argsort()]
 
     def learn(self, origin: int, outcomes: WithOutcomes) -> None:
         """Go through the rounds whose outcomes are known when a window starts at this origin."""
@@ -127,6 +187,7 @@ class Learner:
                 break
             count = ends.searchsorted(round_end, "right")
             windows = outcomes(self.pending[:count])
+            self._remember(self.pending[:count].plus(surprises=windows.surprises))
             self.pending = self.pending[count:]
             known = np.isfinite(windows.surprises).all(axis=1)
             if known.any():
@@ -134,12 +195,36 @@ class Learner:
         if recent and self.timing.horizon > self.rounds.period:
             self._watch(recent, self.rounds.last(seen), outcomes)
 
-    def review(self) -> None:
+    def unlearn(self, anew: Windows, origin: int) -> None:
+        """Go back to before its lessons, which are then pending again.
+
+        ``anew`` are its windows as a corrected series has them, and ``origin`` is the next one.
+        """
+        if self.lessons:
+            first = self.lessons[0]
+            self.gains, self.hedge, self.largest = first.gains, first.hedge, first.largest
+            self.orders.take_levels(first.levels, first.evidence)
+            origin = min(origin, first.windows.origins[0])
+        for lessons in reversed(self.lessons):
+            windows = lessons.windows.without("surprises")
+            self.pending = windows + self.pending if self.pending else windows
+        self.lessons, self.watched = [], 0
+        if self.archive:
+            self.archive.revise(anew, origin)
+            self.review()
+            self.largest = min(self.largest, self._worst(self.archive.history))
+        if self.pending:
+            _, old, new = np.intersect1d(self.pending.origins, anew.origins, return_indices=True)
+            change = anew.priors[new] - self.pending.priors[old]
+            spoilt = old[np.vecdot(change @ self.psi, change) > SPOILT * self.gains.scale]
+            self.pending = self.pending[np.delete(np.arange(len(self.pending)), spoilt)]
+
+    def review(self, with_laws: bool = False) -> None:
         """Move the payments to where they now seem to save most."""
         season, payments = self.season(), self.orders.payments
         if len(self.sources) > 1 and self.orders.budget:
             # The noise laws change slowly and cost much, so they are renewed ever more rarely.
-            if self.hedge.rounds == 0 or _is_power_of_two(self.hedge.rounds):
+            if with_laws or _is_power_of_two(self.hedge.rounds):
                 self.orders.fit_laws(season)
             payments = self.orders.best_plan(self.gains).incentives
         self.pay(payments, season)
@@ -155,14 +240,18 @@ class Learner:
         assert self.archive
         return self.archive.season(self.rounds, REVIEW, max(self.orders.sizes), self.costs)
 
-    def _await(self, windows: Windows) -> None:
-        """Keep windows for their outcomes. Of two forecasts, that with more releases is kept."""
-        if not self.pending:
-            self.pending = windows
+    def _worst(self, history: History) -> float:
+        """The regret of its worst surprise. A short past's is raised, as for a heavy tail."""
+        worst = np.vecdot(history.surprises @ self.psi, history.surprises).max()
+        return float(worst * np.sqrt(max(KEPT / len(history.surprises), 1)))
+
+    def _remember(self, windows: Windows) -> None:
+        if self.lessons and len(self.lessons[-1].windows) < MOST_ERRORS:
+            self.lessons[-1].windows += windows
             return
-        row = self.pending.origins.searchsorted(windows.origins[0])
-        if np.count_nonzero(windows.reach) >= np.count_nonzero(self.pending.reach[row:]):
-            self.pending = self.pending[:row] + windows
+        gains, hedge, orders = copy.copy(self.gains), copy.copy(self.hedge), self.orders
+        latest = Lessons(windows, gains, hedge, self.largest, orders.levels, orders.evidence)
+        self.lessons = [*self.lessons[-1:], latest]
 
     def _learn_round(self, windows: Windows) -> None:
         vectors = np.concatenate([windows.surprises[:, None], windows.moves], axis=1)

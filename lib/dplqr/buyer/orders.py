@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import Array
 from .._windows import Windows
 from ..curves import Curves
-from ..forecasting.windows import Scaling
+from ..forecasting.windows import UNSCALED, Scaling
 from ..fusion.linear import LinearFusion
 from ..mechanisms.base import FAINT, Reader
 from ..mechanisms.history import History
@@ -18,7 +18,7 @@ from ..source import Source
 from .cover import Cover
 from .gains import GainEstimator
 from .payments import fusion_of, noise_law, with_unit_noise
-from .rule import UNSCALED, Order, Sent
+from .rule import Order, Sent
 
 #: The rounds over which a source's bias, or its share of the series, is averaged.
 LEVEL = 16
@@ -45,6 +45,7 @@ class Orders:
         reach: (n,) that of each reader.
         laws: (n, 2) how each source's noise depends on its ε, from :func:`noise_law`.
         evidence: (n,) the sum of ε² over the rounds that each reader's level rests on.
+        first_levels: what is known of each level before there is a reader, or None.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Orders:
         self.covers = [Cover.of(source, columns, horizon) for source in sources]
         self.sizes = [cover.size(self._entries) for cover in self.covers]
         self.laws, self.evidence = np.zeros((n, 2)), np.zeros(n)
+        self.first_levels: list[Array | None] = [None] * n
         self._most_evidence = np.array([LEVEL * source.epsilon(budget) ** 2 for source in sources])
         self.place(Curves(sources, self._entries).trimmed(np.full(n, budget / n)), [])
 
@@ -117,18 +119,29 @@ class Orders:
                 values[answered[:, i], i, : releases.shape[1]] = releases
         return values
 
+    @property
+    def levels(self) -> list[Array]:
+        return [reader.level for reader in self.readers]
+
+    def take_levels(self, levels: Sequence[Array], evidence: Array) -> None:
+        """Give the readers these levels. Earlier copies of the orders keep their own."""
+        pairs = zip(self.readers, levels, strict=True)
+        self.readers = [replace(reader, level=level) for reader, level in pairs]
+        self.evidence = evidence
+
     def follow_levels(self, windows: Windows) -> None:
         """Move each reader's level towards what a round's releases and outcomes show."""
+        levels, evidence = self.levels, self.evidence.copy()
         for i, reader in enumerate(self.readers):
             answered = windows.precision[:, i] > 0
-            if not (reader.level.size and answered.any()):
+            if not (reader.level.size and answered.any() and self._most_evidence[i]):
                 continue
             found = self._shown_level(i, windows[answered])
             precision = windows.precision[:, i].mean()
-            self.evidence[i] = min(self.evidence[i] + precision, self._most_evidence[i])
-            change = np.nan_to_num(found - reader.level) * precision / self.evidence[i]
-            level = np.where(np.isnan(reader.level), found, reader.level + change)
-            self.readers[i] = replace(reader, level=level)
+            evidence[i] = min(evidence[i] + precision, self._most_evidence[i])
+            change = np.nan_to_num(found - reader.level) * min(precision / evidence[i], 1)
+            levels[i] = np.where(np.isnan(reader.level), found, reader.level + change)
+        self.take_levels(levels, evidence)
 
     def fit_laws(self, season: History) -> None:
         """Find how each source's noise would change with its payment."""
@@ -173,4 +186,4 @@ class Orders:
         return reader.level + excess.mean(axis=0)[cover.entries]
 
     def _level(self, i: int) -> Array | None:
-        return self.readers[i].level if self.readers else None
+        return self.readers[i].level if self.readers else self.first_levels[i]

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import Array, Origins
 from .._exchange import padded
 from .._windows import Windows
-from ..forecasting.windows import Scaling
+from ..forecasting.windows import UNSCALED, Scaling
 from ..mechanisms.base import Question, Reader
 from ..plan import Plan
 from ..source import Source
@@ -17,8 +17,6 @@ from ..source import Source
 Sent = Sequence[Array]
 #: What a source sent that answered none.
 NOTHING = np.zeros((0, 0))
-#: The bounds of an order that keeps the buyer's own scale.
-UNSCALED = Scaling(np.zeros(1), np.ones(1))
 #: Gives windows their outcomes, as far as those have been seen.
 WithOutcomes = Callable[[Windows], Windows]
 

@@ -29,18 +29,24 @@ def _run(args: argparse.Namespace) -> str:
         from .running import run
 
         return run(args.scenario, args.budget, args.json, args.out)
-    if args.command in ("ask", "predict"):
-        from .buying import ask, predict
+    if args.command in ("ask", "predict", "statement"):
+        from .buying import ask, predict, statement
 
         if args.command == "ask":
             return ask(args.scenario, args.buyer, args.start, args.out)
+        if args.command == "statement":
+            return statement(args.buyer)
         return predict(args.buyer, args.releases, args.out)
-    from .selling import answer, check_files, ledger
+    from .selling import answer, check_files, ledger, releases
 
     if args.command == "answer":
         return answer(args.vendor, args.request, args.paid, args.out)
     if args.command == "check":
         return check_files(args.vendor)
+    if args.releases:
+        if args.json or args.create:
+            raise ValueError("--releases goes with neither --json nor --create")
+        return releases(args.vendor)
     return ledger(args.vendor, args.json, args.delta, args.create)
 
 

@@ -60,7 +60,9 @@ def parser() -> argparse.ArgumentParser:
     about = "a new file; by default scenario.toml"
     init.add_argument("--out", type=_path, default="scenario.toml", metavar="FILE", help=about)
 
-    about = "buyer: take in the series' new rows, and write the requests for the next window"
+    about = (
+        "buyer: take in the series' rows and the terms, and write the requests for the next window"
+    )
     ask = command("ask", about)
     ask.add_argument("scenario", type=_path, metavar="SCENARIO.toml")
     about = "the window's first stamp; by default the next"
@@ -78,11 +80,14 @@ def parser() -> argparse.ArgumentParser:
     predict = command("predict", about)
     predict.add_argument("releases", type=_path, nargs="*", metavar="RELEASE.json")
 
+    statement = command("statement", "buyer: list what each release cost and saved, as CSV")
+
     ledger = command("ledger", "vendor: state the ε that has been given up")
     ledger.add_argument("vendor", type=_path, metavar="VENDOR.toml")
     about = "for the tight total"
     ledger.add_argument("--delta", type=float, default=1e-6, metavar="X", help=about)
     ledger.add_argument("--create", action="store_true", help="make a new vendor's ledger, once")
+    ledger.add_argument("--releases", action="store_true", help="list them by date, as CSV")
 
     about = "vendor: check its own files, and list what is for sale; not for the buyer's eyes"
     check = command("check", about)
@@ -90,7 +95,7 @@ def parser() -> argparse.ArgumentParser:
 
     for each in (reproduce, run, ledger):
         each.add_argument("--json", action="store_true", help="print one JSON object")
-    for each in (ask, predict):
+    for each in (ask, predict, statement):
         about = "where the buyer is kept; by default buyer.npz"
         each.add_argument("--buyer", type=_path, default="buyer.npz", metavar="FILE", help=about)
     for each in (answer, predict):

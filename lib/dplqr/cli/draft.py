@@ -12,7 +12,7 @@ SCENARIO = """\
 # Run this with `dplqr run`. The page "The scenario file" describes every key.
 
 budget = {budget}          # the most to pay for each decision, in the units of the prices
-# price = 0.01      # the regret that one unit of payment is worth
+# regret_per_payment = 0.01 # the regret that one unit of payment is worth
 {utc}
 [series]
 {series}

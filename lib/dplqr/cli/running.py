@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from .._progress import step
+from ..buyer.storing import to_bytes
 from ..formats.plan import plan_bytes
 from ..output.atomic import write_files
-from ..output.files import csv_bytes, forecast_csv, refuse_overwriting
+from ..output.files import csv_bytes, dated_csv, refuse_overwriting
 from ..plan import Plan
 from ..study.report import Report
 from ..study.study import Study
@@ -24,23 +25,25 @@ def run(path: Path, budget: float | None, as_json: bool, out: Path | None) -> st
     series, offers = read_files(scenario)
     study = open_study(scenario, series, offers)
     understood = describe_files(study, series, offers)
-    inputs = [path, series.path, *(file.path for file in offers.values())]
     del series, offers  # A vendor's table can be large, and the study has what it needs.
     report = study.run(
         scenario.budget,
-        price=scenario.price,
+        price=scenario.regret_per_payment,
         rule=scenario.plan.rule,
         gap=scenario.plan.gap,
         time_limit=scenario.plan.time_limit,
     )
     files = {}
     if out is not None:
+        inputs, buyer = [path, *scenario.paths], out / "buyer.npz"
+        if report.buyer:
+            report.buyer.state.inputs = [str(each.resolve()) for each in inputs]
         contents = _files(study, report, scenario.plan.time_limit)
         files = {out / name: content for name, content in contents.items()}
-        refuse_overwriting(inputs, files)
-        if any(out.resolve().is_relative_to(each.resolve()) for each in inputs):
-            raise ValueError(f"--out {out} is within a folder of input files; choose another")
-        write_files(files, private=[out / "buyer.npz", out / "plan.json"])
+        refuse_overwriting(inputs, [*files, buyer])
+        write_files(files, private=[buyer, out / "plan.json"])
+        if not report.buyer:  # That of an earlier run would pass for this one's.
+            buyer.unlink(missing_ok=True)
     if as_json:
         return json.dumps({"files": understood} | _summary(scenario, report), indent=2)
     lines = [as_text(file, zone=not scenario.utc) for file in understood]
@@ -96,12 +99,11 @@ def _files(study: Study, report: Report, time_limit: float) -> dict[str, bytes]:
     from .charts import charts
 
     step("making the files")
-    prior = study.samples.outlook
-    buyer = {"buyer.npz": report.buyer.state.to_bytes()} if report.buyer else {}
+    buyer = {"buyer.npz": to_bytes(report.buyer.state)} if report.buyer else {}
     return {
         **buyer,
         "plan.json": plan_bytes(report.plan),
         "plan.csv": csv_bytes(_sources(report.first)),
         "regret.csv": csv_bytes(report.rows),
-        "prior.csv": forecast_csv(prior, map(str, prior.index)),
+        "prior.csv": dated_csv(study.samples.outlook, " "),
     } | charts(report, time_limit)

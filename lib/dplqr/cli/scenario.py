@@ -59,7 +59,7 @@ class PurchaseTable(TomlTable):
     """Energy that is bought in advance."""
 
     heading = "[purchase]"
-    passes_on = ["price", "parts"]
+    passes_on = ["price", "short", "long", "parts"]
 
     horizon: Steps
 
@@ -105,7 +105,7 @@ class Scenario(TomlTable):
     """A whole scenario."""
 
     budget: float = Field(ge=0, le=MAX_BUDGET)
-    price: float | None = Field(default=None, gt=0)
+    regret_per_payment: float | None = Field(default=None, gt=0)
     seed: int = Field(default=0, ge=0)
     utc: bool = False
     series: SeriesTable
@@ -125,15 +125,20 @@ class Scenario(TomlTable):
         return given[0]
 
     @property
+    def paths(self) -> list[Path]:
+        """The files that it names."""
+        return [self.series.file, *(source.path for source in self.sources if source.path)]
+
+    @property
     def every(self) -> int:
         """The steps between decisions. The windows of a battery or a purchase must not overlap."""
         return self.split.every or (1 if self.system else self.controller.horizon)
 
     @model_validator(mode="after")
     def _check_controller(self) -> Self:
-        if self.controller is not self.system and self.price is not None:
+        if self.controller is not self.system and self.regret_per_payment is not None:
             instead = "slope in [battery]" if self.battery else "price in [purchase]"
-            raise ValueError(f"the price at the top is for [system] alone; set {instead}")
+            raise ValueError(f"regret_per_payment is for [system] alone; set {instead}")
         return self
 
 

@@ -1,9 +1,11 @@
 """The horizons and splits that ``dplqr init`` tries for a user's files."""
 
-from typing import NamedTuple
+from datetime import timedelta, timezone
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..tables.local import instants, plain
 from ..tables.steps import DAY
 
 
@@ -31,7 +33,7 @@ def likely_schedules(series: pd.DataFrame, offers: list[pd.DataFrame]) -> list[D
     starts = [covered[int(len(covered) * share)] for share in (0.6, 0.5)]
     step = covered[1] - covered[0]
     if offers and step < DAY and not DAY % step:
-        midnights = _midnights(starts, pd.Timedelta(seconds=series.attrs["offset"]), offers)
+        midnights = _midnights(starts, series, offers)
         if midnights:
             timings.insert(0, (DAY // step, DAY // step))
             starts, splits = midnights, []
@@ -41,20 +43,29 @@ def likely_schedules(series: pd.DataFrame, offers: list[pd.DataFrame]) -> list[D
 
 
 def _midnights(
-    starts: list[pd.Timestamp], offset: pd.Timedelta, offers: list[pd.DataFrame]
+    starts: list[pd.Timestamp], series: pd.DataFrame, offers: list[pd.DataFrame]
 ) -> list[pd.Timestamp]:
     """The local midnights before these times, if every vendor forecasts whole days at once."""
-    # Days are fixed in UTC. From winter's midnight, summer's reach an hour into the next day.
-    for early in (pd.Timedelta(0), pd.Timedelta(hours=1)):
-        midnights = [(start + offset).normalize() - offset - early for start in starts]
-        if all(_known_by_day(table, midnights[0]) for table in offers):
-            return midnights
+    if series.attrs["timezone"]:
+        zones = [series.attrs["timezone"]]
+    else:  # Days are then fixed in UTC. From winter's midnight, summer's reach into the next day.
+        zones = [timezone(timedelta(seconds=series.attrs["offset"] + x)) for x in (0, 3600)]
+    for zone in zones:
+        if all(_known_by_day(table, starts[0], zone) for table in offers):
+            midnights = _day_starts(pd.DatetimeIndex(starts), zone)
+            return list(midnights.tz_localize("UTC") if series.attrs["timezone"] else midnights)
     return []
 
 
-def _known_by_day(table: pd.DataFrame, start: pd.Timestamp) -> bool:
+def _day_starts(times: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    """For each time, when its day began in that zone. Both are as a reader gives them."""
+    days = plain(times.tz_localize("UTC"), zone).normalize()
+    return plain(instants(days, zone), "UTC")
+
+
+def _known_by_day(table: pd.DataFrame, start: pd.Timestamp, zone: Any) -> bool:
     """Whether nearly all days from ``start`` on were forecast whole before they began."""
     rows = table.index.to_frame(index=False)
     earliest = rows[rows["target"] >= start].groupby("target")["issued"].min()
-    days = start + (pd.DatetimeIndex(earliest.index) - start) // DAY * DAY
+    days = _day_starts(pd.DatetimeIndex(earliest.index), zone)
     return (earliest <= days).groupby(days).all().mean() >= 0.9

@@ -11,7 +11,7 @@ from .. import _checks as check
 from ..errors import upgrade_step
 from ..messages import Request
 from ..output.atomic import write_files
-from ..output.files import refuse_overwriting
+from ..output.files import dated_csv, printed, refuse_overwriting
 from ..promises import rounded, with_delta
 from ..reading.settings import resolve
 from ..vendor.customers import assumed_size
@@ -74,7 +74,7 @@ def ledger(path: Path, as_json: bool, delta: float, create: bool) -> str:
     unit = "one person's events" if shop.source.counts else "its forecasts of one step"
     limit = "no limit" if shop.limit is None else f"a limit of {shop.limit:,.15g}"
     lines = [
-        f"{spent['releases']:,} releases, for payments of {spent['payments']:,.6g}. "
+        f"{spent['releases']:,} releases, for payments of {spent['payments']:,.10g}. "
         "The most ε given up:",
         f"  {rounded(spent['per_release'])} for one release",
         f"  {rounded(spent['per_forecast'])} for {unit}, in all the releases that they reached",
@@ -95,6 +95,12 @@ def ledger(path: Path, as_json: bool, delta: float, create: bool) -> str:
         "if the buyer did not choose the number of releases or their ε by earlier answers."
     )
     return "\n".join(lines)
+
+
+def releases(path: Path) -> str:
+    """Each of the vendor's releases."""
+    shop = load_vendor_file(path)
+    return printed(dated_csv(Ledger(shop.ledger, shop.source.name).releases()))
 
 
 def _table(shop: VendorFile) -> pd.DataFrame:

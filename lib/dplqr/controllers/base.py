@@ -1,19 +1,25 @@
 """What a buyer needs of any controller, and what the controllers of a load have in common."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._labels import in_order
+from .._labels import in_order, stamps
 
 
 class Controller(Protocol):
-    """All that a buyer needs to know of a controller. An :class:`LQR` is one."""
+    """All that a buyer needs to know of a controller. An :class:`LQR` is one.
+
+    It may also have ``regret(forecast, truth)``, for one time-major window of each. A replay and a
+    study then score by that, while the buyer still learns by Ψ.
+    """
 
     @property
     def horizon(self) -> int:
@@ -24,19 +30,35 @@ class Controller(Protocol):
         """Ψ, of shape (pT, pT): a time-major error e costs e'Ψe."""
 
 
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def on_its_day(method: _Method) -> _Method:
+    """Let a method take a table of a local day, which is shorter or longer if the clocks change."""
+
+    @wraps(method)
+    def fitted(self: Any, *windows: Any, **named: Any) -> Any:
+        for times in map(stamps, [*windows, *named.values()]):
+            if getattr(times, "tz", None) and len(times) > 1:
+                change = (times[-1].utcoffset() - times[0].utcoffset()).total_seconds() / 3600
+                if len(times) + change / self.hours == self.horizon:
+                    return method(replace(self, horizon=len(times)), *windows, **named)
+        return method(self, *windows, **named)
+
+    return fitted  # type: ignore[return-value]
+
+
 @dataclass(frozen=True, kw_only=True)
 class LoadController(ABC):
     """A controller that serves a load in MW, and decides a whole window at a time.
 
     A method that takes a load takes one window, as (T,) or (T, parts), or N windows as the
-    time-major rows of (N, T parts). With N windows, its result has N rows too.
+    time-major rows of (N, T parts). With N windows, its result has N rows too. A table whose
+    stamps have a time zone may be a day of 23 or 25 hours.
     """
 
     hours: float = 1.0
     parts: int = 1
-
-    #: What :meth:`loss` counts.
-    unit: ClassVar[str] = "dollars"
 
     if TYPE_CHECKING:  # each kind has it among its own fields, in its own place
 
@@ -67,6 +89,16 @@ class LoadController(ABC):
 
     def value(self, load: ArrayLike) -> Any:
         """The dollars that the controller saves if it knows the load, where that has a meaning."""
+        return None
+
+    @property
+    def unit(self) -> str:
+        """What :meth:`loss` counts."""
+        return "dollars"
+
+    @property
+    def quantile(self) -> float | None:
+        """The quantile of the load that is best to act on, or None if that is the mean."""
         return None
 
     @property

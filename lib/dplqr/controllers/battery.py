@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._labels import aligned
-from .base import LoadController
+from .base import LoadController, on_its_day
 from .storing import best_charges
 
 #: A value within this share of a limit is at that limit.
@@ -52,6 +52,7 @@ class Battery(LoadController):
         check.number("efficiency", self.efficiency, least=0.01, most=1)
         check.number("start", self.start, least=0, most=1)
 
+    @on_its_day
     def actions(self, forecast: ArrayLike) -> Array:
         """The charging power in MW, negative for discharge, that costs least for a forecast.
 
@@ -71,12 +72,14 @@ class Battery(LoadController):
         stored = np.minimum(actions * self._one_way, actions / self._one_way) * self.hours
         return np.insert(stored, 0, self.start * self.energy, axis=-1).cumsum(axis=-1)
 
+    @on_its_day
     def cost(self, actions: ArrayLike, load: ArrayLike) -> Any:
         """The dollars that the supply costs, with these actions and this load."""
         actions = self._total("actions", actions, 1)
         supply = actions + self._matching_load("actions", actions, load)
         return self._weight * np.sum(supply**2, axis=-1)
 
+    @on_its_day
     def regret(self, forecast: ArrayLike, load: ArrayLike) -> Any:
         """The dollars that are lost by planning for the forecast, and not for the load."""
         forecast, load = aligned(forecast=forecast, load=load)
@@ -84,6 +87,7 @@ class Battery(LoadController):
         total, best = self._matching_load("forecast", taken, load), self.actions(load)
         return self._weight * np.sum((taken - best) * (2 * total + taken + best), axis=-1)
 
+    @on_its_day
     def value(self, load: ArrayLike) -> Any:
         """The dollars that it saves, against having no battery, if it knows the load."""
         best = self.actions(load)

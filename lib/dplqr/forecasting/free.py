@@ -26,6 +26,7 @@ class FreeForecaster:
         step: the time between stamps, as pandas writes it.
         utc: whether the stamps are in UTC. If not, they are local and have no zone. The
             oldest plans do not say, and then a history with a zone is read in UTC.
+        zone: the time zone of its days, if they are on a local clock; else None.
         timing: the ``horizon`` and ``delay``, and the steps in a ``season`` and a ``day``.
         scaling: from real units to those of the weights.
         blend: the weights.
@@ -37,6 +38,7 @@ class FreeForecaster:
     columns: tuple[str, ...]
     step: str
     utc: bool | None
+    zone: str | None
     timing: Timing
     scaling: Scaling
     blend: Blend
@@ -67,6 +69,7 @@ class FreeForecaster:
         import pandas as pd  # not at the top, as a plan is also used without tables
 
         from ..tables.clock import stamped
+        from ..tables.local import instants, plain
 
         timing, rows = self.timing, stamped("history", history)
         clock = self._clock(history, rows)
@@ -87,8 +90,13 @@ class FreeForecaster:
         seen = seen.iloc[: origin - timing.delay]
         self._check_latest(seen.iloc[max(origin - timing.reach - back, 0) :])
         forecast = self._forecast(seen.to_numpy(), origin, back)
-        stamps = clock.shown_as(clock.stamps(origin - back, len(forecast)))
-        return pd.DataFrame(forecast, stamps, clock.labels), self.first + origin
+        grid = clock.stamps(origin - back, len(forecast))
+        times = instants(grid, clock.zone)
+        if clock.changes:  # A plan weighs T steps, however long the local day is.
+            first = times[back] - back * clock.step
+            times = pd.date_range(first, periods=len(grid), freq=clock.step)
+            forecast = forecast[grid.get_indexer(plain(times, clock.zone), "nearest")]
+        return pd.DataFrame(forecast, clock.shown_as(times), clock.labels), self.first + origin
 
     def _clock(self, history: "pd.DataFrame", rows: "pd.DataFrame") -> "Clock":
         """The study's clock at ``since``, showing results with the history's labels and zone."""
@@ -109,7 +117,7 @@ class FreeForecaster:
             columns=list(self.columns),
             labels=[labels[name] for name in names],
             step=parse_step(self.step),
-            zone=zone,
+            zone=self.zone or zone,
             shown=pd.DatetimeIndex(history.index).tz,
             next=pd.Timestamp(self.since),
         )
@@ -139,9 +147,11 @@ class FreeForecaster:
 
 
 def frozen(
-    follower: Follower, frame: "pd.DataFrame", scaling: Scaling
+    follower: Follower, frame: "pd.DataFrame", scaling: Scaling, zone: Any
 ) -> tuple[FreeForecaster, Array]:
     """Stop a follower that has forecast the first window after the whole series in ``frame``.
+
+    ``zone`` is that of the frame's local days, or None.
 
     Returns:
         The forecaster, after one last refit; and its (L, p) scaled outlook for a season and a
@@ -157,6 +167,7 @@ def frozen(
         columns=tuple(frame.columns),
         step=frame.index.freqstr,  # type: ignore[attr-defined]
         utc=frame.attrs["utc"],
+        zone=zone and str(zone),
         timing=timing,
         scaling=scaling,
         blend=follower.blend,

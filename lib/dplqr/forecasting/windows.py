@@ -62,6 +62,10 @@ class Scaling:
             )
 
 
+#: The scaling that changes no value.
+UNSCALED = Scaling(np.zeros(1), np.ones(1))
+
+
 def pasts(series: ArrayLike, origins: ArrayLike, window: int) -> Array:
     """(N, window, p): the steps of an (L, p) series before each origin."""
     window = check.count("window", window)

@@ -38,11 +38,12 @@ from .parts import (
     Stamp,
     Steps,
     TimingRecord,
+    Zone,
     check_codes,
 )
 from .records import Record, checked
 
-FORMAT, VERSION = "dplqr-buyer", 6
+FORMAT, VERSION = "dplqr-buyer", 7
 #: The most bytes in a file, once it is unpacked.
 MAX_BYTES = 2 * 10**9
 
@@ -53,8 +54,8 @@ class ClockRecord(Record):
     columns: list[str]
     labels: list[int | str]
     step: str
-    zone: str | None
-    shown: str | None
+    zone: Zone | None
+    shown: Zone | None
     next: Stamp
 
     @classmethod
@@ -64,11 +65,6 @@ class ClockRecord(Record):
         return cls.values_of(clock, step=clock.step.freqstr, next=clock.next.isoformat(), **names)
 
     def build(self) -> Clock:
-        for zone in (self.zone, self.shown):
-            try:
-                pd.Timestamp(0, tz=zone)
-            except (KeyError, ValueError):
-                raise ValueError(f"the time zone {zone} has no name such as 'Asia/Tokyo'") from None
         return Clock(**self.values(step=parse_step(self.step), next=pd.Timestamp(self.next)))
 
 
@@ -112,15 +108,31 @@ class FollowerRecord(Arrays):
     now: Count
     record: Annotated[Any, shaped("p", CANDIDATES, CANDIDATES)]
 
+    def check(self, timing: Timing, p: int) -> int:
+        """Refuse one that is for another timing or other series, or give its next origin."""
+        origin = self.start + len(self.series) + timing.delay
+        if not self.earlier.now <= self.now <= origin:
+            raise ValueError("its free forecasts are not those of its series")
+        check.array("calendars", self.calendars, (2 * timing.season + 1, 2, p))
+        empty = NormalEquations.empty(timing, p)
+        wanted = [x.shape for x in (*map(triangle, empty.grams), *empty.crosses)]
+        if [x.shape for x in (*self.earlier.grams, *self.earlier.crosses)] != wanted:
+            raise ValueError("its regressions are not those of its horizon and its series")
+        return origin
+
 
 class ForecastsRecord(Arrays):
     origins: Origins
     priors: Annotated[Any, shaped("N", "d")]
 
 
-class PendingRecord(ForecastsRecord):
+class WindowsRecord(ForecastsRecord):
     expected: Annotated[Any, shaped("N", "back", "p")]
     ahead: Annotated[Any, shaped("N", "p")]
+    bounds: Annotated[Any, shaped("N", "p", 2)]
+
+
+class PendingRecord(WindowsRecord):
     moves: Annotated[Any, shaped("N", "n", "d")]
     gains: Annotated[Any, shaped("N", 3, "n")]
     reach: Annotated[Any, shaped("N", "n", least=0)]
@@ -128,8 +140,13 @@ class PendingRecord(ForecastsRecord):
     sent: Annotated[Any, shaped("N", "n", "longest")]
 
 
+class LearntRecord(PendingRecord):
+    surprises: Annotated[Any, shaped("N", "d", gaps=True)]
+
+
 class ArchiveRecord(Arrays):
     origins: Origins
+    bounds: Annotated[Any, shaped("N", "p", 2)]
     expected: Annotated[Any, shaped("N", "back", "p")]
     ahead: Annotated[Any, shaped("N", "p")]
     before: Annotated[Any, shaped("N", "back", "p")]
@@ -184,15 +201,60 @@ class HedgeRecord(Arrays):
     rounds: Count
 
 
+class LessonsRecord(Arrays):
+    windows: LearntRecord
+    gains: GainsRecord
+    hedge: HedgeRecord
+    largest: NonNegativeFloat
+    levels: list[Annotated[Any, shaped(gaps=True)]]
+    evidence: Annotated[Any, shaped("n", least=0)]
+
+
+class AskedRecord(Arrays):
+    window: WindowsRecord
+    orders: OrdersRecord
+
+
+class PaidRecord(Arrays):
+    origins: Origins
+    times: Annotated[Any, shaped("N", kind="i")]
+    sources: Origins
+    payments: Annotated[Any, shaped("N", least=0)]
+    epsilons: Annotated[Any, shaped("N", least=0)]
+
+
+class OpenRecord(PaidRecord):
+    bids: Annotated[Any, shaped("N", 2, "d")]
+
+
+class ClosedRecord(PaidRecord):
+    saved: Annotated[Any, shaped("N", gaps=True)]
+
+
+class JournalRecord(Record):
+    names: list[str]
+    open: OpenRecord
+    closed: ClosedRecord
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if any((rows.sources >= len(self.names)).any() for rows in (self.open, self.closed)):
+            raise ValueError("it has a source without a name")
+        return self
+
+
 class BuyerFile(Arrays):
-    """All that a buyer knows, in version 6."""
+    """All that a buyer knows, in version 7."""
 
     clock: ClockRecord
     timing: TimingRecord
     scaling: ScalingRecord
+    usual: Annotated[Any, shaped("p", 2)] | None
+    stated_season: bool
     controller: ControllerRecord | None
     psi: Annotated[Any, shaped("d", "d")]
     follower: FollowerRecord
+    settled: FollowerRecord
     latest: ForecastsRecord
     orders: OrdersRecord
     rounds: RoundsRecord
@@ -202,28 +264,29 @@ class BuyerFile(Arrays):
     healthy: Annotated[Any, shaped("n", kind="b")]
     watched: Count
     pending: PendingRecord | None
+    lessons: list[LessonsRecord]
     archive: ArchiveRecord | None
+    start: Count
+    asked: AskedRecord | None
+    journal: JournalRecord
+    inputs: list[str]
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        timing, follower, clock = Timing(**self.timing.values()), self.follower, self.clock.build()
+        timing, clock = Timing(**self.timing.values()), self.clock.build()
         p, n = len(self.scaling.low), len(self.healthy)
         if not len(clock.columns) == len(clock.labels) == p == len(self.psi) / timing.horizon:
             raise ValueError("its clock, its scaling and its Ψ are for different series")
-        origin = follower.start + len(follower.series) + timing.delay
-        in_order = follower.earlier.now <= follower.now <= origin
-        if not (in_order and origin in self.latest.origins[-1:]):
-            raise ValueError("its free forecasts are not those of its series")
+        for follower in (self.follower, self.settled):
+            origin = follower.check(timing, p)
+            if origin not in self.latest.origins[-1:]:
+                raise ValueError("its free forecasts are not those of its series")
         if self.controller:
             controller = self.controller.build()
             if (controller.horizon, controller.parts) != (timing.horizon, p):
                 raise ValueError("its controller is for another horizon or other series")
-        check.array("gains.sums", self.gains.sums, (n + 1, n + 1))
-        check.array("calendars", follower.calendars, (2 * timing.season + 1, 2, p))
-        empty = NormalEquations.empty(timing, p)
-        wanted = [x.shape for x in (*map(triangle, empty.grams), *empty.crosses)]
-        if [x.shape for x in (*follower.earlier.grams, *follower.earlier.crosses)] != wanted:
-            raise ValueError("its regressions are not those of its horizon and its series")
+        for gains in (self.gains, *(lessons.gains for lessons in self.lessons)):
+            check.array("gains.sums", gains.sums, (n + 1, n + 1))
         return self
 
 

@@ -48,11 +48,15 @@ def upgraded(content: Any, name: str, newest: int) -> Content:
         content = _buyer(*_unwrapped(content["parts"]))
     if version < 6:
         _with_biases(content)
+    if version < 7:
+        _with_corrections(content)
     return content
 
 
 def scenario(content: Content) -> Content:
-    """A scenario, less the key that said whether its vendors corrected their own bias."""
+    """A scenario, less the key by which its vendors corrected their bias, and with today's keys."""
+    if "price" in content and "regret_per_payment" not in content:
+        content["regret_per_payment"] = content.pop("price")
     if isinstance(content.get("plan"), dict):
         content["plan"].pop("correct", None)
     return content
@@ -71,6 +75,8 @@ def _plan(content: Content, version: int) -> Content:
         content |= {"codes": None, "model": None, "trust": 1.0}
         if content["forecaster"]:  # the first did not note whether their series had a zone
             content["forecaster"].setdefault("utc", None)
+    if version < 6 and content["forecaster"]:
+        content["forecaster"]["zone"] = None
     return content | {"sources": [_source(source) for source in content["sources"]]}
 
 
@@ -126,6 +132,32 @@ def _with_biases(buyer: Content) -> None:
     for source, reader in zip(orders["sources"], orders["readers"], strict=True):
         if source["mechanism"] == "symbol" and buyer["archive"]:
             reader["level"] = np.zeros(len(reader["code"]["encoder"]))
+
+
+def _with_corrections(buyer: Content) -> None:
+    """Up to version 6, a buyer kept nothing for corrections or statements, and its bounds stood.
+
+    It did not note whether they were its user's, so they are taken for the default.
+    """
+    p, d = len(buyer["scaling"]["low"]), len(buyer["psi"])
+    for windows in filter(None, [buyer["pending"], buyer["archive"]]):
+        windows["bounds"] = np.tile([0.0, 1.0], (len(windows["origins"]), p, 1))
+    rows: Content = dict.fromkeys(["origins", "times", "sources"], np.zeros(0, np.int64))
+    rows |= {"payments": np.zeros(0), "epsilons": np.zeros(0)}
+    buyer |= {
+        "usual": np.tile([0.0, 1.0], (p, 1)),
+        "stated_season": False,
+        "settled": buyer["follower"],
+        "lessons": [],
+        "start": 0,
+        "asked": None,
+        "journal": {
+            "names": [],
+            "open": rows | {"bids": np.zeros((0, 2, d), np.float32)},
+            "closed": rows | {"saved": np.zeros(0)},
+        },
+        "inputs": [],
+    }
 
 
 def _follower(follower: Content) -> Content:

@@ -34,7 +34,18 @@ def _local_time(text: str) -> str:
     return text
 
 
+def _known_zone(name: str) -> str:
+    import pandas as pd  # not at the top, as a plan is also used without tables
+
+    try:
+        pd.Timestamp(0, tz=name)
+    except (KeyError, ValueError):
+        raise ValueError(f"the time zone {name:.80} has no name such as 'Asia/Tokyo'") from None
+    return name
+
+
 Stamp = Annotated[str, AfterValidator(_local_time)]
+Zone = Annotated[str, AfterValidator(_known_zone)]
 
 
 class SourceRecord(Record):

@@ -25,12 +25,13 @@ from .parts import (
     SourceRecord,
     Stamp,
     TimingRecord,
+    Zone,
     check_codes,
     code_values,
 )
 from .records import Record, checked
 
-FORMAT, VERSION = "dplqr-plan", 5
+FORMAT, VERSION = "dplqr-plan", 6
 #: The largest plan file that is read, in bytes.
 MAX_BYTES = 2_000_000_000
 
@@ -44,6 +45,7 @@ class ForecasterRecord(Arrays):
     columns: list[str]
     step: str
     utc: bool | None
+    zone: Zone | None
     timing: TimingRecord
     scaling: ScalingRecord
     blend: BlendRecord

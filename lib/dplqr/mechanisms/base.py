@@ -126,6 +126,15 @@ class Mechanism(ABC):
     def numbers(self, reader: Reader, sent: Array, windows: Windows) -> Array:
         """The (N, k) numbers that N releases stand for."""
 
+    def for_entries(self, question: Question, entries: np.ndarray, count: int) -> Question:
+        """The question for a forecast of ``count`` entries, on a day on which the clocks change.
+
+        ``entries`` has the one that stands for each usual entry. An ``encoder`` has a row for each.
+        """
+        if "encoder" not in question:
+            return question
+        return question | {"encoder": np.eye(count)[entries].T @ question["encoder"]}
+
     def level(self, sent: Array, windows: Windows) -> Array:
         """The reader's level, as these releases and their outcomes show it. NaN is no news."""
         return np.zeros(0)

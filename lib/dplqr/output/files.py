@@ -4,16 +4,19 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 
 def refuse_overwriting(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> None:
-    """Refuse to write where a command reads."""
-    read = {file.resolve() for file in inputs if file}
-    for file in outputs:
-        if file and file.resolve() in read:
-            raise ValueError(f"--out would overwrite the input {file}; choose another place")
+    """Refuse to write where a command reads. An input may be a folder, or a pattern of names."""
+    read = [file.resolve() for file in inputs if file]
+    for file, each in product(filter(None, outputs), read):
+        if file.resolve() == each:
+            raise ValueError(f"that would overwrite the input {file}; choose another place")
+        if file.resolve().is_relative_to(each) or file.resolve().match(str(each)):
+            raise ValueError(f"{file} would be among the input files {each}; choose another place")
 
 
 def file_stems(names: Sequence[str]) -> dict[str, str]:
@@ -24,22 +27,31 @@ def file_stems(names: Sequence[str]) -> dict[str, str]:
     return dict(zip(names, stems, strict=True))
 
 
-def forecast_csv(forecast: Any, stamps: Iterable[str]) -> bytes:
-    """A DataFrame as CSV, with these stamps in a first column."""
-    heading = "time" if "time" not in forecast.columns else "time of the step"
-    rows = (row.rename(str).to_dict() for _, row in forecast.iterrows())
-    return csv_bytes([{heading: stamp} | row for stamp, row in zip(stamps, rows, strict=True)])
+def dated_csv(table: Any, separator: str = "T") -> bytes:
+    """A DataFrame as CSV, with its stamps in a first column, and blanks for NaN."""
+    heading = "time" if "time" not in table.columns else "time of the step"
+    cells = table.astype(object).where(table.notna(), None)
+    rows = ([time.isoformat(separator), *row] for time, *row in cells.itertuples(name=None))
+    return _csv([[heading, *map(str, table.columns)], *rows])
 
 
 def csv_bytes(rows: Sequence[Mapping[str, object]]) -> bytes:
-    """Rows as UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading quote."""
+    """Rows that have the same keys, as CSV."""
+    return _csv([rows[0], *(row.values() for row in rows)])
+
+
+def _csv(rows: Iterable[Iterable[object]]) -> bytes:
+    """In UTF-8. Text that a spreadsheet would run as a formula gets a leading quote."""
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_harmless, rows[0]))
-    writer.writerows(map(_harmless, row.values()) for row in rows)
+    csv.writer(text).writerows(map(_harmless, row) for row in rows)
     content = text.getvalue()
     # Without the byte-order mark, Excel misreads accents.
     return content.encode("utf-8" if content.isascii() else "utf-8-sig")
+
+
+def printed(content: bytes) -> str:
+    """A CSV file as text for a terminal."""
+    return content.decode("utf-8-sig").replace("\r\n", "\n").rstrip()
 
 
 def _harmless(cell: object) -> object:

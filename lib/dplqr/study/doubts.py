@@ -71,7 +71,7 @@ def of_table(offers: Offers, series: Array, origins: Origins, split: int) -> Ite
             "came later; set issued_at to their time, or to '24:00'"
         )
     issued, target = (pd.DatetimeIndex(offers.rows[key]) for key in ("issued", "target"))
-    steps = offers.stamps.get_indexer(target)
+    steps = offers.steps(target)
     inside = (target >= offers.stamps[origins[0]]) & (target <= offers.stamps[-1])
     between = target[inside & (steps < 0)]
     if len(between) > inside.sum() / 4:

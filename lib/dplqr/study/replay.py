@@ -13,11 +13,12 @@ from .._checks import Array, Origins
 from .._labels import by_name
 from .._progress import task
 from ..buyer.buyer import Buyer
-from ..buyer.costs import regret_of
+from ..buyer.costs import regret_of, with_margins
 from ..buyer.cover import Cover
 from ..buyer.free_forecast import FreeForecast
 from ..errors import upgrade_step
 from ..source import Source, names_of
+from ..tables.local import instants, real_starts
 from ..tables.offers import dated
 from .play import play
 from .split import MIN_WINDOWS, gapless
@@ -28,16 +29,19 @@ from .vendors import CountTable, ForecastModel, accounts, reach_of, seller_of, s
 class Replay:
     """What happened in each of N windows. A regret is NaN if its window has a gap.
 
+    A local day has 24 hours here. If the clocks skip one, the next stands in for it, and if they
+    repeat one, the second is left out.
+
     Attributes:
         stamps: the first stamp of each window.
         forecast: (N, d) what the controller acted on, in real units.
-        regret: (N,) the realised regret. For a battery it is the true cost in dollars.
+        regret: (N,) the realised regret. It is the controller's own ``regret``, if it has one.
         free: (N,) that of the free forecast.
         payments: (N, n), with 0 where no release came.
         epsilons: (N, n) the ε of each release, likewise.
         accounts: a row for each source, with what :meth:`Vendor.statement` would say.
         buyer: as the end of the series leaves it.
-        prior: (N, d) the free forecast, in real units.
+        prior: (N, d) the free forecast, in real units. Both have a purchase's margin, if any.
         truth: (N, d) what happened.
     """
 
@@ -80,22 +84,21 @@ def replay(
     if not isinstance(tables, list | tuple) or len(tables) != len(names):
         raise ValueError(f"forecasts must map each of {names} to its table")
     state = copy.deepcopy(buyer.state)
-    clock, free, learner = state
+    state.start, state.asked = 0, None
+    clock, free, learner = state.clock, state.free, state.learner
     seen, T = free.follower.seen, free.timing.horizon
     given = clock.table("series", series)
-    rows = given.loc[clock.next :]
-    if len(rows):
-        stamps = pd.DatetimeIndex(rows.index)
-        rows = clock.following("series", rows.set_axis(clock.shown_as(stamps)), seen)
+    rows = clock.following("series", given, seen)
     origins = np.arange(free.origin, seen + len(rows) - T + 1, every)
     if not len(origins):
         raise ValueError(f"series must cover the buyer's next window, up to {buyer.window[-1]}")
 
     frame = given.reindex(clock.stamps(-seen, seen + len(rows)))  # from the buyer's first step
-    frame.attrs = rows.attrs
-    starts = pd.DatetimeIndex(frame.index[origins])
+    frame.attrs = {"zone": clock.zone}
+    origins = real_starts(origins, frame)
+    starts = clock.shown_as(instants(pd.DatetimeIndex(frame.index[origins]), clock.zone))
     windows = state.advance(rows.to_numpy(), origins)
-    truth = windows.priors + free.outcomes(windows).surprises
+    truth = free.truth(origins)
     first = max(seen - free.back, 0)  # the first step that a request can name
     sellers, grid = [], pd.DatetimeIndex(frame.index[first:])
     for i, (source, cover) in enumerate(zip(buyer.sources, learner.orders.covers, strict=True)):
@@ -105,16 +108,18 @@ def replay(
             if tables[i] is not None and not sellers[i].can_answer.any():
                 raise ValueError(f"its table covers no window from {starts[0]} on")
 
+    earlier = learner.archive.history.surprises if learner.archive else truth[:0]
+    prior = with_margins(learner.costs, windows.priors, truth, origins, free.timing.lag, earlier)
     forecast = play(learner, sellers, windows, seed, free.outcomes)
     regret = regret_of(learner.psi, learner.costs, forecast, truth)
-    free_regret = regret_of(learner.psi, learner.costs, windows.priors, truth)
+    free_regret = regret_of(learner.psi, learner.costs, prior, truth)
     state.catch_up()
 
     def real(scaled: Array) -> Array:
         return free.scaling.undo(scaled.reshape(len(origins), T, -1)).reshape(scaled.shape)
 
     return Replay(
-        stamps=clock.shown_as(starts),
+        stamps=starts,
         forecast=real(forecast),
         regret=regret,
         free=free_regret,
@@ -122,7 +127,7 @@ def replay(
         epsilons=np.column_stack([seller.epsilons for seller in sellers]),
         accounts=accounts(sellers),
         buyer=Buyer.of(state),
-        prior=real(windows.priors),
+        prior=real(prior),
         truth=real(truth),
     )
 

@@ -99,9 +99,11 @@ def _run(
             sellers.append(seller_of(source, stock, origins, horizon, samples.stamps, samples.zone))
     forecast = within(clip, play(rule, sellers, samples.windows, seed, free.outcomes))
     rule.learn(free.origin, free.outcomes)
+    learner = rule if isinstance(rule, Learner) else None
+    if not learner:
+        forecast = samples.bids(forecast)
     regret = samples.regret(forecast)
     modelled = np.full(len(origins), plan.expected_regret)
-    learner = rule if isinstance(rule, Learner) else None
     predicted = corrected(modelled, regret, origins, samples.refits) if learner else modelled
     trial = Trial(plan, plan, forecast, regret, modelled, predicted)
     return Run(trial, accounts(sellers), learner)

@@ -3,7 +3,8 @@
 import copy
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,17 +14,20 @@ from .. import _checks as check
 from .._checks import Array, Origins
 from .._progress import step
 from .._windows import Windows
-from ..buyer.costs import Costs, costs_of, regret_of
+from ..buyer.costs import Costs, costs_of, regret_of, with_margins
 from ..buyer.cover import Cover
 from ..buyer.free_forecast import FreeForecast, past_origins, scaling_of
 from ..buyer.rounds import Rounds
 from ..controllers.base import Controller
+from ..controllers.lqr import LQR
 from ..forecasting.free import FreeForecaster, frozen
 from ..forecasting.knowledge import Timing, own_window
 from ..forecasting.regression import LinearForecaster
 from ..forecasting.windows import futures, rolling_seasonal_mean, seasonal_mean
 from ..mechanisms.history import History
 from ..source import Source
+from ..tables.clock import Clock
+from ..tables.local import day_zone
 from ..tables.steps import seasons
 from . import doubts
 from .count_sample import CountSample
@@ -62,7 +66,7 @@ class Samples:
         calibration: the windows that the fusion rules are fitted on. Their prior is "free". With a
             private sample there are none.
         test: the windows that nothing was fitted on before it forecast them.
-        free: (N, d) forecasts of the test windows that use no release, by name.
+        rivals: (N, d) forecasts of the test windows that use no release, by name.
         forecaster: the one called "free", as the end of the series leaves it.
         outlook: its forecast for a season and a horizon past that end, in real units.
         counts: what is fitted to the sources of counts, if any are fitted. They have no forecasts,
@@ -75,7 +79,7 @@ class Samples:
         stamps: those of all the series' steps, on its grid.
         zone: the time zone of that grid, or None.
         covers: what each source forecasts.
-        costs: the true costs of a battery or a purchase, or None.
+        costs: the controller's true costs, or None.
         reach: for each source, what :func:`reach_of` says of the test windows.
         doubts: what the guards found that could reverse a verdict.
         used: for each source with a table of forecasts, the columns that were taken from it.
@@ -83,7 +87,7 @@ class Samples:
 
     calibration: Part
     test: Part
-    free: dict[str, Array]
+    rivals: dict[str, Array]
     forecaster: FreeForecaster
     outlook: pd.DataFrame
     counts: CountSample | None
@@ -105,6 +109,18 @@ class Samples:
         period = self.rounds.period
         return Refits(RECORD * period, period, self.free_forecast.timing.lag)
 
+    def bids(self, forecast: Array) -> Array:
+        """A fixed forecast of the test windows, with any margin that the costs call for."""
+        test, lag = self.test, self.free_forecast.timing.lag
+        return with_margins(
+            self.costs, forecast, test.truth, test.origins, lag, self.history.surprises
+        )
+
+    @cached_property
+    def free(self) -> dict[str, Array]:
+        """What would be bid on each of the ``rivals``."""
+        return {name: self.bids(forecast) for name, forecast in self.rivals.items()}
+
     def regret(self, forecast: Array) -> Array:
         """The (N,) realised regrets of a forecast of the test windows."""
         return regret_of(self.history.psi, self.costs, forecast, self.test.truth)
@@ -118,7 +134,8 @@ def prepare(
 ) -> Samples:
     """Fit the forecasters and cut the windows."""
     index, T, exact = pd.DatetimeIndex(frame.index), system.horizon, settings.exact
-    middle, split = boundaries(frame, settings.test, settings.calibration if exact else 1)
+    days = day_zone(frame, T, settings.every)
+    middle, split = boundaries(frame, settings.test, settings.calibration if exact else 1, days)
     known = split - settings.delay  # the steps that the controller has seen when the test starts
     if known < 2:
         raise ValueError(
@@ -128,7 +145,7 @@ def prepare(
     scaling = scaling_of(settings.bounds, frame.iloc[:known])
     series = scaling.apply(frame.to_numpy())
     timing = Timing(T, settings.delay, *seasons(index, split, settings.season))
-    psi, costs = costs_of(system, frame, scaling, scaled=True)
+    psi, costs = costs_of(system, frame, scaling, scaled=isinstance(system, LQR))
 
     participants = []
     for number, (source, given) in enumerate(vendors, 1):
@@ -175,14 +192,16 @@ def prepare(
     else:
         history = free.history(past, psi, bool(costs))
 
-    forecaster, outlook = frozen(copy.deepcopy(free.follower), frame, scaling)
-    ahead = pd.date_range(index[-1], periods=len(outlook) + 1, freq=index.freq, name="time")[1:]
+    clock = Clock.at(frame)  # The outlook is shown in UTC, or else as the grid has it.
+    clock = replace(clock, zone=clock.zone if clock.changes else None, shown=None)
+    forecaster, outlook = frozen(copy.deepcopy(free.follower), frame, scaling, clock.zone)
+    ahead = clock.stamps(len(frame), len(outlook))
     return Samples(
         calibration=calibration._replace(prior=priors),
         test=test._replace(prior=windows.priors),
-        free={"free": windows.priors} | _simple_rivals(series, timing, splitter, during),
+        rivals={"free": windows.priors} | _simple_rivals(series, timing, splitter, during),
         forecaster=forecaster,
-        outlook=pd.DataFrame(scaling.undo(outlook), ahead, frame.columns),
+        outlook=clock.shown_table(scaling.undo(outlook), ahead),
         counts=counts,
         count_tables=count_tables,
         free_forecast=free,

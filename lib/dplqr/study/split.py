@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._checks import Origins
 from ..forecasting.knowledge import even_stride
-from ..tables.clock import plain
+from ..tables.clock import named_time
+from ..tables.local import plain, real_starts
 
 #: A part of the split needs this many usable windows.
 MIN_WINDOWS = 20
@@ -32,15 +33,15 @@ def boundary(name: str, value: Any) -> float | pd.Timestamp:
         ) from None
 
 
-def boundaries(frame: pd.DataFrame, test: Any, calibration: Any) -> tuple[int, int]:
-    """The steps at which the calibration and the test start."""
+def boundaries(frame: pd.DataFrame, test: Any, calibration: Any, days: Any) -> tuple[int, int]:
+    """The steps at which the calibration and the test start. ``days`` is the zone of whole days."""
     index = frame.index
 
     def step(name: str, value: Any, end: int) -> int:
         at = boundary(name, value)
         if isinstance(at, float):
             return round(end * (1 - at))
-        at = at if at.tz else at.tz_localize(frame.attrs["given"])
+        at = named_time(at, frame.attrs["given"], days)
         return int(index.searchsorted(plain(at, frame.attrs["zone"])))
 
     if not 0 < (split := step("test", test, len(index))) < len(index):
@@ -71,7 +72,7 @@ class Splitter:
         """The origins between two steps whose windows have no gap."""
         origins = np.arange(max(first, self.earliest), end - self.horizon + 1)
         if name in ("calibration", "test"):
-            origins = origins[(origins - self.split) % self.every == 0]
+            origins = real_starts(origins[(origins - self.split) % self.every == 0], self.frame)
         if len(origins) < MIN_WINDOWS:
             raise ValueError(
                 f"there are {len(origins)} {name} windows, and each part of the split needs "

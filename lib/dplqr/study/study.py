@@ -16,10 +16,12 @@ from .._checks import Array
 from .._labels import by_name, in_order
 from .._progress import task
 from ..buyer.buyer import Buyer
+from ..buyer.costs import LoadCosts
 from ..buyer.cover import in_units
+from ..buyer.journal import Journal
 from ..buyer.orders import GAP
 from ..buyer.state import State
-from ..controllers.base import LoadController
+from ..controllers.base import Controller, LoadController
 from ..controllers.lqr import LQR
 from ..curves import Logistic
 from ..fusion.base import Fusion
@@ -31,6 +33,7 @@ from ..solvers.codes import fit_codes
 from ..source import Source
 from ..tables.clock import Clock
 from ..tables.frames import regular
+from ..tables.local import by_local_days, instants, plain
 from .evaluation import mean_interval
 from .report import Report
 from .runs import Run, exact_run, planned, private_run
@@ -55,16 +58,17 @@ class Contest(NamedTuple):
 class Study:
     """Is buying forecasts worth it? A test of plans on the last part of a series.
 
-    The series is scaled to [0, 1], and all regrets refer to that scale, except that a battery and
-    a purchase work in real units. No forecast, weight or prediction depends on a step that the
-    controller would not have seen by then.
+    The series is scaled to [0, 1], and all regrets refer to that scale, except that any controller
+    but an :class:`LQR` works in real units. No forecast, weight or prediction depends on a step
+    that the controller would not have seen by then.
 
     Args:
         series: a column for each series, on time stamps with a regular step. NaN is a gap.
             If the stamps have a time zone, the vendors' must too. The study's own stamps are then
-            in UTC, except that whole days keep their local dates.
-        system: an :class:`LQR` with an input for each column, a :class:`Battery` or a
-            :class:`Purchase`.
+            in UTC, except that whole days keep their local dates. Windows that last whole days,
+            or are whole days apart, keep to the local clock as a :class:`Buyer`'s do.
+        system: an :class:`LQR` with an input for each column, a :class:`Battery`, a
+            :class:`Purchase`, or any other controller that a :class:`Buyer` takes.
         vendors: pairs of a :class:`Source` and its forecasts. These are a DataFrame of past
             forecasts, with ``issued`` and ``target`` times and the series' columns; or a
             :class:`Forecaster`; or ``"linear"`` or a network's name, to look ``window`` steps back.
@@ -75,10 +79,11 @@ class Study:
         delay: the controller sees its own series this many steps late. Sources see it at once.
         season: steps in a season. By default a week for daily and finer data, else a year, or
             less if three do not fit before the test.
-        bounds: ``[lower, upper]``, or a pair for each series. By default, the training range.
+        bounds: ``[lower, upper]``, or a pair for each series. By default, the training range,
+            which widens as a :class:`Buyer`'s does if the sample is private.
         seed: for simulated noise and for training.
         every: the steps from one decision to the next. One falls at the start of the test. By
-            default it is 1 for an LQR, and else the horizon, which is then also the least.
+            default it is 1, or for a battery or a purchase the horizon, which is then the least.
         sample: ``"exact"`` fits the plan on the calibration part's forecasts, without noise, as the
             paper assumes; no ε covers those. ``"private"`` starts a :class:`Buyer` when the test
             starts, which learns from releases alone, and has no calibration part.
@@ -97,7 +102,7 @@ class Study:
     def __init__(
         self,
         series: pd.DataFrame,
-        system: LQR | LoadController,
+        system: Controller,
         vendors: Sequence[tuple[Source, Any]],
         *,
         test: Any,
@@ -110,11 +115,13 @@ class Study:
         sample: str = "exact",
     ) -> None:
         self.series, self.system = regular("series", series), system
-        if not isinstance(system, LQR | LoadController):
+        if not (hasattr(system, "horizon") and hasattr(system, "regret_matrix")):
             raise ValueError(
-                f"system must be an LQR, a Battery or a Purchase, not a {type(system).__name__}"
+                "system must be an LQR, a Battery or a Purchase, or have a horizon and a "
+                f"regret_matrix, not a {type(system).__name__}"
             )
-        least = 1 if isinstance(system, LQR) else system.horizon  # real plans cannot overlap
+        horizon = check.count("horizon", system.horizon)
+        least = horizon if isinstance(system, LoadController) else 1  # real plans cannot overlap
         every = check.count("every", least if every is None else every, least)
         p = self.series.shape[1]
         if isinstance(system, LQR) and system.p != p:
@@ -127,7 +134,8 @@ class Study:
         check.choice("sample", sample, SAMPLES)
         self.sample, exact = sample, sample == "exact"
         self._sources = _usable([source for source, _ in vendors], len(vendors), sample)
-        self._vendors, self._clock = vendors, Clock.of(self.series, series)
+        self._frame = by_local_days(self.series, horizon, every)
+        self._vendors, self._clock = vendors, Clock.of(self._frame, series)
         self._settings = Settings(test, calibration, delay, season, bounds, self.seed, every, exact)
         self._fitted: dict[Any, Fusion] = {}
         try:
@@ -139,7 +147,7 @@ class Study:
 
     @cached_property
     def samples(self) -> Samples:
-        samples = prepare(self.series, self.system, self._vendors, self._settings)
+        samples = prepare(self._frame, self.system, self._vendors, self._settings)
         self._vendors = []  # their tables can be large
         return samples
 
@@ -149,7 +157,8 @@ class Study:
 
     @cached_property
     def stamps(self) -> pd.Index:
-        return self.series.index[self.samples.test.origins]
+        grid = self.samples.stamps[self.samples.test.origins]
+        return plain(instants(grid, self._clock.zone), self.series.attrs["zone"])
 
     @cached_property
     def free(self) -> dict[str, Array]:
@@ -247,14 +256,16 @@ class Study:
         budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
         price = None if price is None else check.number("price", price, above=0)
         self._fits(rule)
-        if price and self.samples.costs:
+        if price and isinstance(self.system, LoadController):
             raise ValueError("price is for an LQR; a battery has a slope, a purchase its own price")
         private = self.sample == "private" and rule == "linear"
         if private:
             ours, first, problem, rivals = self._private_contest(budget, gap, time_limit)
         else:
             ours, first, problem, rivals = self._exact_contest(rule, budget, gap, time_limit)
-        best = best_budget(*problem, price, time_limit=time_limit) if price else None
+        best = None
+        if price and not self.samples.costs:  # the search knows only the regret that Ψ gives
+            best = best_budget(*problem, price, time_limit=time_limit)
         if best and private:
             assert ours.learner
             best = planned(copy.deepcopy(ours.learner), best)
@@ -323,12 +334,11 @@ class Study:
         if costs is None:
             return {name: trial.regret for name, trial in trials.items()} | self.free
         forecasts = {name: trial.forecast for name, trial in trials.items()} | self.samples.free
-        truth = costs.real(self.samples.test.truth)
-        return {name: costs.controller.loss(costs.real(x), truth) for name, x in forecasts.items()}
+        return {name: costs.loss(x, self.samples.test.truth) for name, x in forecasts.items()}
 
     def _worth(self) -> Worth | None:
         costs = self.samples.costs
-        if costs is None:
+        if not isinstance(costs, LoadCosts):
             return None
         controller = costs.controller
         values = controller.value(costs.real(self.samples.test.truth))
@@ -363,7 +373,10 @@ class Study:
         if run.learner is None:
             return None
         clock, free = copy.deepcopy((self._clock, self.samples.free_forecast))
-        state = State(clock, free, run.learner)
+        if self._settings.bounds is None:
+            free.follow_range()
+        journal, stated_season = Journal.empty(len(run.learner.psi)), bool(self._settings.season)
+        state = State(clock, free, run.learner, journal, stated_season)
         state.catch_up()
         return Buyer.of(state)
 

@@ -19,6 +19,7 @@ from ..mechanisms.counts import checked_counts
 from ..source import Source, names_of
 from ..tables.clock import microseconds
 from ..tables.frames import on_clock
+from ..tables.local import instants
 from ..tables.offers import Offers
 from ..tables.steps import DAY
 from .sellers import CountSeller, CustomerSeller, ForecastSeller, Seller
@@ -160,9 +161,7 @@ def seller_of(
     if isinstance(stock, CountTable):
         return CountSeller(source, stock.counts, origins, stock.back, stock.covers(origins))
     if source.customer:
-        return CustomerSeller(
-            source, stock, origins, horizon, microseconds(stamps.tz_localize(zone))
-        )
+        return CustomerSeller(source, stock, origins, horizon, microseconds(instants(stamps, zone)))
     return ForecastSeller(source, stock, origins, horizon)
 
 

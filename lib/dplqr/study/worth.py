@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..controllers.base import LoadController
 from ..promises import rounded
 from .verdict import MARGIN
 
@@ -59,7 +58,7 @@ class Worth:
         else:
             who = f"At ε ≤ {most} these vendors {'lose you' if gain < 0 else 'save'}"
         size, low, high = (-gain, -high, -low) if gain < 0 else (gain, low, high)
-        if self.unit == LoadController.unit:
+        if self.unit == "dollars":
             return f"{who} {dollars(size)} {self.period} ({dollars(low)} to {dollars(high)})."
         saved = f"{who} {short(size)} {self.unit} {self.period} ({short(low)} to {short(high)})"
         if self.price and gain > 0:
@@ -85,9 +84,11 @@ def conclusion(verdict: dict[str, Any], budget: float, spent: float, worth: Wort
     cost = verdict["cost"]
     if verdict["worthwhile"] and cost is None:
         condition = f"a unit of payment costs less than {short(sure / spent, 2)} in regret"
+        setting = "price, or in a scenario regret_per_payment,"
         if worth:
             condition = f"a MWh of imbalance costs you more than {dollars(spent / sure)}"
-        return f"{paying} is worthwhile if {condition}; set price to say."
+            setting = "price"
+        return f"{paying} is worthwhile if {condition}; set {setting} to say."
     if verdict["worthwhile"]:
         in_regret = f"the gain covers the cost of {short(cost)}"
         in_units = "even the low end of the saving covers it"

@@ -1,8 +1,9 @@
 """One clock lines up all tables.
 
-A series lives on a *grid*: evenly spaced stamps with no zone, as a clock in :func:`grid_zone` reads
-them. The stamps of every other table come onto that grid through a :class:`Clock`, and results go
-back through it. The readers give stamps with no zone, and set ``attrs["utc"]`` if they are in UTC.
+A series lives on a *grid*: evenly spaced stamps with no zone, as a clock in UTC or a local one
+reads them. The stamps of every other table come onto that grid through a :class:`Clock`, and
+results go back through it. The readers give stamps with no zone, and set ``attrs["utc"]`` if they
+are in UTC. ``attrs["timezone"]`` is then the user's own zone, if that is known.
 """
 
 import warnings
@@ -14,7 +15,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._checks import Array
 from .columns import as_frame, chosen, numbers
+from .local import HOUR, instants, on_grid, plain
+from .steps import DAY
 
 #: A grid may have this many steps for each row that is given. More suggest a mistyped date.
 STEPS_PER_ROW = 20
@@ -61,6 +65,11 @@ class Clock:
             next=frame.index[-1] + clock.step,
         )
 
+    @property
+    def changes(self) -> bool:
+        """Whether the grid has hours that a local clock skips or repeats."""
+        return self.zone not in (None, "UTC") and self.next + self.step - self.next < DAY
+
     def read(self, name: str, stamps: Any) -> Any:
         """What this clock reads at a stamp, or at each of an index. Both have a zone or neither."""
         if (stamps.tz is None) != (self.zone is None):
@@ -74,9 +83,12 @@ class Clock:
     def time(self, name: str, value: Any) -> pd.Timestamp:
         """What it reads at a time that the user names. One with no zone is in the user's own."""
         time = moment(name, value)
-        if time.tz is None:
-            time = time.tz_localize(self.shown or self.zone)
-        return self.read(name, time)
+        if time.tz is None and self.zone:
+            time = instants(pd.DatetimeIndex([time]), self.shown or "UTC")[0]
+        read = self.read(name, time)
+        if self.changes and instants(pd.DatetimeIndex([read - HOUR]), self.zone)[0] == time:
+            return read - HOUR  # The hour that the clocks skip comes first, and starts then too.
+        return read
 
     def position(self, name: str, time: pd.Timestamp) -> int:
         """The steps from the next stamp to a later stamp of the grid."""
@@ -88,42 +100,44 @@ class Clock:
         """Stamps of the grid, from the position ``first`` on, which may be negative."""
         return pd.date_range(self.next + first * self.step, periods=count, freq=self.step)
 
-    def written(self, stamps: pd.DatetimeIndex) -> list[str]:
-        """Stamps of the grid as text, with their offsets if the series has a zone."""
-        return [stamp.isoformat() for stamp in stamps.tz_localize(self.zone)]
+    def real(self, grid: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The real steps in a stretch of the grid, with their zone if the series has one."""
+        times = instants(grid, self.zone)
+        if not (self.changes and len(grid)):
+            return times
+        around = pd.date_range(times[0] - HOUR, times[-1] + HOUR, freq=self.step)
+        return around[plain(around, self.zone).isin(grid)]
 
-    def shown_as(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """Stamps of the grid in the form of the user's own."""
-        if self.shown:
-            stamps = stamps.tz_localize(self.zone).tz_convert(self.shown)
-        return stamps.rename("time")
+    def shown_as(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Real times in the form of the user's own stamps."""
+        return (times.tz_convert(self.shown) if self.zone else times).rename("time")
+
+    def shown_table(self, values: Array, grid: pd.DatetimeIndex) -> pd.DataFrame:
+        """The (L, p) values of a stretch of the grid, with a row for each of its real steps."""
+        times = self.real(grid)
+        rows = grid.get_indexer(plain(times, self.zone))
+        return pd.DataFrame(values[rows], self.shown_as(times), self.labels)
 
     def align(
         self, name: str, rows: pd.DataFrame, grid: pd.DatetimeIndex, advice: str = ""
     ) -> pd.DataFrame:
         """The series' columns of :func:`stamped` rows, on a part of the grid. NaN fills gaps."""
-        times = self.read(name, rows.index)
-        inside = (times >= grid[0]) & (times <= grid[-1])
-        _refuse_strays(name, times[inside], grid)
-        return chosen(name, rows, self.columns, advice).set_axis(times)[inside].reindex(grid)
+        rows = self._on_grid(name, rows, advice)
+        return within(name, rows, grid).reindex(grid)
 
     def table(self, name: str, rows: pd.DataFrame | pd.Series) -> pd.DataFrame:
         """The series' columns of more of the user's own rows, at the times that the clock reads."""
         rows = stamped(name, rows)
-        stamps = pd.DatetimeIndex(rows.index)
-        if stamps.tz is None and self.shown is None:  # the form in which results are shown
-            stamps = stamps.tz_localize(self.zone)
-        times = self.read(name, stamps)
-        return chosen(name, rows, self.columns).set_axis(times)
+        if self.zone and self.shown is None and pd.DatetimeIndex(rows.index).tz is None:
+            rows = rows.tz_localize("UTC")  # the form in which results are shown
+        return self._on_grid(name, rows)
 
-    def following(self, name: str, rows: pd.DataFrame | pd.Series, seen: int) -> pd.DataFrame:
-        """New rows on the grid from the next stamp on, with NaN for steps that they leave out."""
-        rows = self.table(name, rows)
+    def following(self, name: str, table: pd.DataFrame, seen: int) -> pd.DataFrame:
+        """The rows of a :meth:`table` from the next stamp on, with NaN for steps that it lacks."""
+        rows = table.loc[self.next :]
+        if rows.empty:
+            return rows
         first, last = rows.index[0], rows.index[-1]
-        if first < self.next:
-            raise ValueError(
-                f"{name} starts at {first}, which the buyer has seen; give rows from {self.next} on"
-            )
         most = seen + STEPS_PER_ROW * len(rows)
         if last > self.next.as_unit("us") + most * self.step:  # Nanoseconds end in 2262.
             raise ValueError(
@@ -134,10 +148,30 @@ class Clock:
         _refuse_strays(name, rows.index, grid)
         if first != self.next:
             note = f"{name} has nothing from {self.next} until {first}; those steps are a gap"
-            warnings.warn(note, stacklevel=3)
-        rows = rows.reindex(grid)
-        rows.attrs = {"zone": self.zone}
-        return rows
+            warnings.warn(note, stacklevel=4)
+        return rows.reindex(grid)
+
+    def _on_grid(self, name: str, rows: pd.DataFrame, advice: str = "") -> pd.DataFrame:
+        self.read(name, rows.index[:0])
+        return on_grid(chosen(name, rows, self.columns, advice), self.zone)
+
+
+def within(name: str, rows: pd.DataFrame, grid: pd.DatetimeIndex) -> pd.DataFrame:
+    """The rows that fall in a stretch of a grid. None may lie between its steps."""
+    rows = rows.loc[grid[0] : grid[-1]]
+    _refuse_strays(name, rows.index, grid)
+    return rows
+
+
+def named_time(time: pd.Timestamp, given: Any, days: Any) -> pd.Timestamp:
+    """A time for a series whose stamps are ``given`` in a zone or else in UTC.
+
+    If its windows are whole days in the zone ``days``, a date or a midnight is one in that zone.
+    """
+    if time.tz:
+        return time
+    zone = days if days and time == time.normalize() else given
+    return instants(pd.DatetimeIndex([time]), zone or "UTC")[0]
 
 
 def grid_zone(stamps: pd.DatetimeIndex) -> tzinfo | str | None:
@@ -145,13 +179,6 @@ def grid_zone(stamps: pd.DatetimeIndex) -> tzinfo | str | None:
     if stamps.tz is None or (stamps == stamps.normalize()).all():
         return stamps.tz
     return "UTC"
-
-
-def plain(stamps: Any, zone: Any) -> Any:
-    """What a clock in that zone reads at the stamps. Stamps with no zone stay as they are."""
-    if stamps.tz is None:
-        return stamps
-    return stamps.tz_convert(zone or "UTC").tz_localize(None)
 
 
 def microseconds(stamps: Any) -> np.ndarray:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .clock import STEPS_PER_ROW, Clock, grid_zone, plain, stamped
+from .clock import STEPS_PER_ROW, Clock, grid_zone, stamped
+from .local import plain
 from .steps import spacing
 
 
@@ -13,6 +14,7 @@ def regular(name: str, table: pd.DataFrame | pd.Series) -> pd.DataFrame:
     """A series as floats on its grid, with NaN where a stamp is missing.
 
     ``attrs["zone"]`` is the zone of the grid, and ``attrs["given"]`` that of the stamps as given.
+    ``attrs["timezone"]`` is the user's own, if the grid is in UTC.
     """
     frame = stamped(name, table)
     if len(frame) < 3:
@@ -22,7 +24,10 @@ def regular(name: str, table: pd.DataFrame | pd.Series) -> pd.DataFrame:
     times = plain(index, zone)
     step = _step(name, times, getattr(table.index, "freq", None))
     frame = frame.set_axis(times).reindex(pd.date_range(times[0], times[-1], freq=step))
-    frame.attrs = {"given": index.tz, "zone": zone, "utc": zone == "UTC"}
+    given = pd.DatetimeIndex(table.index).tz
+    frame.attrs = {"given": given, "zone": zone, "utc": zone == "UTC"}
+    own = given or table.attrs.get("timezone")
+    frame.attrs["timezone"] = own if zone == "UTC" else None
     return frame
 
 

@@ -1,13 +1,16 @@
 """A vendor's table of forecasts, looked up for any windows."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._checks import Array, Origins
-from .clock import Clock, plain, stamped, zoned
+from .clock import Clock, stamped, zoned
 from .columns import as_frame, numbers
+from .local import instants, plain
 from .matching import matched
 from .steps import same_periods
 
@@ -59,11 +62,14 @@ class Offers:
         name, clock = table.attrs.get("file", "its table"), Clock.at(frame)
         self.names, self.horizon = clock.columns, horizon
         self.stamps = plain(frame.index, clock.zone).as_unit("us")
+        if clock.changes:  # What was issued in time is judged by real times, and so in UTC.
+            self.stamps = plain(instants(self.stamps, clock.zone), "UTC")
+            clock = replace(clock, zone="UTC")
         self.midnight = table.attrs.get("midnight", False)
         table = _times_as_columns(table)
         times = self._times(name, table, clock)
         forecasts = table.drop(columns=TIMES).rename(columns=str)
-        self.used = matched(name, forecasts, frame, self.stamps.get_indexer(times["target"]))
+        self.used = matched(name, forecasts, frame, self.steps(times["target"]))
         values = scale(numbers(name, forecasts[self.used]).to_numpy())
         complete = np.flatnonzero(np.isfinite(values).all(axis=1))
         self.rows = times.iloc[complete].assign(row=complete).sort_values(TIMES)
@@ -73,6 +79,11 @@ class Offers:
         """(N, d) scaled forecasts, with NaN where there is none."""
         return self.known(origins, np.arange(self.horizon))
 
+    def steps(self, times: Any) -> Origins:
+        """The step of the series at each of these times, or -1."""
+        steps = pd.Series(np.arange(len(self.stamps)), self.stamps)
+        return steps[~self.stamps.duplicated("last")].reindex(times, fill_value=-1).to_numpy()
+
     def known(self, origins: Origins, steps: Origins) -> Array:
         """The same for any steps, counted from each origin."""
         return self.values[self.positions(origins, steps)].reshape(len(origins), -1)
@@ -81,12 +92,14 @@ class Offers:
         """The most of these windows that use one row, and so the data behind it."""
         rows = self.positions(origins, np.arange(self.horizon)).reshape(len(origins), -1)
         answered = rows[rows.min(axis=1) >= 0]
-        return int(np.bincount(answered.ravel(), minlength=1).max())
+        answered.sort(axis=1)
+        distinct = answered[np.diff(answered, prepend=-1) > 0]  # a skipped hour repeats a row
+        return int(np.bincount(distinct, minlength=1).max())
 
     def positions(self, origins: Origins, steps: Origins) -> Origins:
         """For each of these steps from each origin, the position of its row in the table, or -1."""
         targets = (origins[:, None] + steps).ravel()
-        starts = self.stamps[origins].repeat(len(steps))
+        starts = self.stamps[origins].sort_values().repeat(len(steps))  # a skipped hour unsorts
         inside = targets.clip(0, len(self.stamps) - 1)
         wanted = pd.DataFrame({"issued": starts, "target": self.stamps[inside]})
         latest = pd.merge_asof(wanted, self.rows, on="issued", by="target")
