@@ -17,6 +17,15 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=quiet)
 
 
+@pytest.fixture
+def desk(tmp_path, monkeypatch, capsys):
+    """The commands, in an empty folder."""
+    from desk import Desk
+
+    monkeypatch.chdir(tmp_path)
+    return Desk(capsys)
+
+
 def pytest_runtest_setup(item):
     needs = [need for mark in item.iter_markers("needs") for need in mark.args]
     if item.path.suffix == ".ipynb":

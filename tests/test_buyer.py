@@ -110,7 +110,7 @@ def test_a_wrong_release_is_named_and_changes_nothing():
     other.observe(SERIES[START : START + 3])
     before = to_bytes(buyer.state)
     for wrong, message in [
-        ([south, old], "stale or early: the buyer's window starts at 2024-01-26T03"),
+        ([old], "stale or early: the buyer's window starts at 2024-01-26T03"),
         ([north, south, north], "repeated"),
         ([replace(north, source="east")], "was not asked"),
         ([vendor_of(SYMBOL).answer(other.ask()[0], informed())], "another request"),
@@ -126,7 +126,8 @@ def test_a_wrong_release_is_named_and_changes_nothing():
             buyer.predict(wrong)
     next_rows = SERIES[START + 3 : START + 9]
     for rows, message in [
-        (SERIES[START + 2 : START + 9], "which the buyer has seen"),
+        (SERIES[: START + 9] * np.nan, "without any value"),
+        (SERIES[:9].shift(freq="-1D"), "only those from 2024-01-01 00:00:00 are kept"),
         (next_rows.shift(freq="10min"), "between two steps"),
         (next_rows.shift(freq="400D"), "check the dates"),
         (next_rows.iloc[:, :1], "has no series 'zone 1'"),

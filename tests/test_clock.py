@@ -33,7 +33,7 @@ def clock_after(history):
 def test_stamps_go_to_positions_and_back(step, zone):
     series = series_of(step, zone)
     clock = clock_after(series[:20].drop(series.index[5]))
-    assert list(clock.shown_as(clock.stamps(-20, 100))) == list(series.index)
+    assert list(clock.shown_as(clock.real(clock.stamps(-20, 100)))) == list(series.index)
     positions = [clock.position("it", clock.time("it", stamp)) for stamp in series.index[20:]]
     assert positions == list(range(80))
 
@@ -49,7 +49,8 @@ def test_every_kind_of_table_lands_on_the_same_steps(step, zone):
     np.testing.assert_equal(on_clock("counts", other, frame).to_numpy(), wanted)
     np.testing.assert_equal(on_clock("counts", other, series).to_numpy(), wanted)
     np.testing.assert_equal(Offers(dated(other, ["Load"]), frame, 1)(np.arange(100)), wanted)
-    np.testing.assert_equal(clock.following("rows", other[:-20], 20).to_numpy(), wanted[20:])
+    later = clock.following("rows", clock.table("rows", other), 20)
+    np.testing.assert_equal(later.to_numpy(), wanted[20:])
 
 
 @pytest.mark.parametrize(("own", "other"), [(None, "UTC"), ("Asia/Tokyo", None)])
@@ -59,7 +60,7 @@ def test_a_zone_on_one_side_only_is_refused(own, other):
     for use in (
         lambda: on_clock("counts", table, frame),
         lambda: Offers(dated(table, ["Load"]), frame, 1),
-        lambda: clock.following("rows", table[20:], 20),
+        lambda: clock.table("rows", table[20:]),
     ):
         with pytest.raises(ValueError, match="only one of .* and the series gives UTC offsets"):
             use()
@@ -99,6 +100,6 @@ def test_a_history_read_in_utc_goes_on_with_or_without_a_zone():
     history = series[:20].copy()
     history.attrs["utc"] = True
     clock = clock_after(history)
-    assert clock.written(clock.stamps(0, 1)) == ["2024-03-28T20:00:00+00:00"]
+    assert clock.real(clock.stamps(0, 1))[0].isoformat() == "2024-03-28T20:00:00+00:00"
     for rows in (series[20:], series[20:].tz_localize("UTC").tz_convert("Asia/Tokyo")):
-        assert clock.following("rows", rows, 20)["Load"].tolist() == list(range(20, 100))
+        assert clock.table("rows", rows)["Load"].tolist() == list(range(20, 100))

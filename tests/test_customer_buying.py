@@ -344,4 +344,5 @@ def test_the_commands_take_such_terms_in_both_files(mechanism, tmp_path, monkeyp
         Path("bad.toml").write_text(shop + terms.replace(old, new))
         assert message in call(line, 1)
     Path("s.toml").write_text(SCENARIO + terms.replace("0.001", "0.002"))
-    assert "not made with this scenario's sources" in call("ask s.toml --buyer new.npz", 1)
+    call("ask s.toml --buyer new.npz")
+    assert dplqr.Buyer.load("new.npz").sources[-1].customer == 0.002

@@ -101,7 +101,7 @@ def test_mistakes_are_named_and_lose_nothing(call):
     call("answer north.toml requests/north.json --out north.json")
     call("ask buyer.toml")
     saved = Path("buyer.npz").read_bytes()
-    Path("richer.toml").write_text(SCENARIO.replace("budget = 3", "budget = 4"))
+    Path("longer.toml").write_text(SCENARIO.replace("horizon = 3", "horizon = 4"))
     Path("typo.toml").write_text(NORTH.replace("limit", "limt"))
     Path("later.toml").write_text(NORTH.replace("version = 1", "version = 2"))
     for line, message in [
@@ -109,9 +109,9 @@ def test_mistakes_are_named_and_lose_nothing(call):
         ("predict requests/north.json", "requests/north.json: this is not a usable release"),
         ("predict --out buyer.npz", "would overwrite the input"),
         ("predict --buyer load.csv", "not a usable buyer"),
-        ("ask richer.toml", "not made with this scenario's budget"),
-        ("ask buyer.toml --start 2024-01-24T06:00", "--start is past"),
-        ("ask buyer.toml --start 2024-03-01", "needs the series up to 2024-02-29 23:00"),
+        ("ask longer.toml", "not made with this scenario's horizon"),
+        ("ask buyer.toml --start 2024-01-24T06:00", "start is past"),
+        ("ask buyer.toml --start 2024-03-01", "start is too far ahead"),
         ("ask buyer.toml --start soon", "--start must be a time"),
         ("answer north.toml requests/_base.json", "it is for '../base'"),
         ("answer north.toml requests/north.json --paid 0", "a payment of 0 buys"),

@@ -141,7 +141,7 @@ def test_a_battery_is_judged_in_dollars_and_told_only_what_it_can_do(command):
     plan = pd.read_csv(io.StringIO(command("predict --buyer out/buyer.npz")))
     charging = plan["battery charging (MW)"]
     assert 100 < abs(charging).max() <= 200 and abs(charging.cumsum()).max() <= 400.001
-    assert "this scenario's battery" in command("ask s.toml --buyer out/buyer.npz", status=1)
+    assert "this scenario's controller" in command("ask s.toml --buyer out/buyer.npz", status=1)
 
 
 @pytest.mark.parametrize(

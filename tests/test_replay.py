@@ -108,7 +108,7 @@ def test_a_reports_plan_forecasts_as_its_buyer_does(source, sample, monkeypatch)
     seeded(monkeypatch, [source], 0)
     (request,) = report.buyer.ask()
     release = vendor_of(source).answer(request, said)
-    values, (low, high) = np.array(release.values), report.plan.bounds
+    values, (low, high) = np.array(release.values), np.tile(np.transpose(request.bounds), 3)
     sent = {
         "symbol": lambda: values[0],
         "laplace": lambda: low + (high - low) * values,

@@ -14,6 +14,7 @@ from ..buyer.buyer import Buyer
 from ..buyer.costs import costs_of
 from ..buyer.free_forecast import scaling_of
 from ..controllers.base import Controller, LoadController
+from ..controllers.lqr import LQR
 from ..errors import upgrade_step
 from ..source import Source
 from ..study.guards import without_strays
@@ -148,7 +149,7 @@ def _check_fixed_terms(
         "season": season == free.timing.season,
         "columns": frame.shape[1] == len(state.clock.columns),
         "step": Clock.at(frame).step == state.clock.step,
-        "controller": isinstance(system, LoadController) == bool(learner.costs),
+        "controller": type(system) is (type(learner.costs.controller) if learner.costs else LQR),
     }
     if all(same.values()):
         frame = chosen("the series", frame, state.clock.columns)

@@ -137,10 +137,18 @@ def _with_biases(buyer: Content) -> None:
 def _with_corrections(buyer: Content) -> None:
     """Up to version 6, a buyer kept nothing for corrections or statements, and its bounds stood.
 
-    It did not note whether they were its user's, so they are taken for the default.
+    It did not note whether they were its user's, so they are taken for the default. The requests
+    for its next window may have been sent, and stay as they were.
     """
     p, d = len(buyer["scaling"]["low"]), len(buyer["psi"])
-    for windows in filter(None, [buyer["pending"], buyer["archive"]]):
+    low, span, latest = buyer["scaling"]["low"], buyer["scaling"]["span"], buyer["latest"]
+    window = {
+        "origins": latest["origins"][-1:],
+        "priors": latest["priors"][-1:],
+        "expected": latest["priors"][None, :-1, :p] * span + low,
+        "ahead": latest["priors"][-1].reshape(1, -1, p).mean(axis=1) * span + low,
+    }
+    for windows in filter(None, [buyer["pending"], buyer["archive"], window]):
         windows["bounds"] = np.tile([0.0, 1.0], (len(windows["origins"]), p, 1))
     rows: Content = dict.fromkeys(["origins", "times", "sources"], np.zeros(0, np.int64))
     rows |= {"payments": np.zeros(0), "epsilons": np.zeros(0)}
@@ -150,7 +158,7 @@ def _with_corrections(buyer: Content) -> None:
         "settled": buyer["follower"],
         "lessons": [],
         "start": 0,
-        "asked": None,
+        "asked": {"window": window, "orders": buyer["orders"]},
         "journal": {
             "names": [],
             "open": rows | {"bids": np.zeros((0, 2, d), np.float32)},

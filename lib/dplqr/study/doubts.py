@@ -21,8 +21,11 @@ FAILED = 25
 HUGE = 1e50
 
 
-def of_scale(name: str, forecasts: Array, truth: Array, p: int) -> Iterator[str]:
-    """Doubts of the units of (N, d) scaled forecasts of p series, in the part of that name."""
+def of_scale(name: str, forecasts: Array, truth: Array, p: int, follows: bool) -> Iterator[str]:
+    """Doubts of the units of (N, d) scaled forecasts of p series, in the part of that name.
+
+    ``follows`` says whether the bounds widen with the series.
+    """
     complete = np.isfinite(forecasts).all(axis=1)
     forecasts, truth = (x[complete].clip(-HUGE, HUGE).reshape(-1, p) for x in (forecasts, truth))
     errors = forecasts - truth
@@ -30,7 +33,10 @@ def of_scale(name: str, forecasts: Array, truth: Array, p: int) -> Iterator[str]
     slope = np.mean(forecasts * (truth - truth.mean(axis=0)), axis=0) / spread**2
     least_bias = max(0.1, SURE / complete.sum() ** 0.5)
     biased = np.mean(errors, axis=0) ** 2 > least_bias**2 * np.mean(errors**2, axis=0)
-    outside, truth_outside = (np.mean(np.abs(x - 0.5) > 0.55, axis=0) for x in (forecasts, truth))
+    low, high = (truth.min(axis=0, initial=0), truth.max(axis=0, initial=1)) if follows else (0, 1)
+    outside, truth_outside = (
+        np.mean((x < low - 0.05) | (x > high + 0.05), axis=0) for x in (forecasts, truth)
+    )
     # Noise alone takes forecasts past a bound at which the series often stands.
     more_than_noise = biased | (slope > 2) | (truth_outside > 0.02)
     share = np.mean(np.where(more_than_noise, outside, 0))

@@ -163,7 +163,8 @@ def prepare(
     calibration = _part("calibration", before, participants, series, T, exact)
     test = _part("test", during, participants, series, T, exact)
     before, during = calibration.origins, test.origins
-    doubted = strays + _doubts(participants, calibration, test, series, split)
+    follows = settings.bounds is None and not exact  # a plan that is fitted keeps its bounds
+    doubted = strays + _doubts(participants, calibration, test, series, split, follows)
     for doubt in doubted:
         warnings.warn(doubt, stacklevel=2)
     doubted += _failures(participants, test, index[during], series.shape[1])
@@ -177,7 +178,7 @@ def prepare(
     if exact and count_tables:  # their filter learns from more, once the free forecast has settled
         earlier = np.append(np.arange(2 * timing.reach, before[0])[-2 * len(before) :], before)
     free = FreeForecast(scaling, psi, timing, bool(count_tables), earlier.min(initial=known))
-    if settings.bounds is None and not exact:  # a plan that is fitted keeps its bounds
+    if follows:
         free.follow_range()
     windows = free.advance(frame.to_numpy(), np.concatenate([earlier, during]))
     past, windows = windows[: len(earlier)], windows[len(earlier) :]
@@ -296,7 +297,12 @@ def _part(
 
 
 def _doubts(
-    participants: list[Participant], calibration: Part, test: Part, series: Array, split: int
+    participants: list[Participant],
+    calibration: Part,
+    test: Part,
+    series: Array,
+    split: int,
+    follows: bool,
 ) -> list[str]:
     """What the guards find in each vendor's forecasts."""
     found = []
@@ -305,7 +311,7 @@ def _doubts(
         for name, part in {"calibration": calibration, "test": test}.items():
             if len(part.origins) and not isinstance(supply, CountTable):
                 forecasts, truth = part.forecasts[i][:, cover.entries], part.truth[:, cover.entries]
-                faults += doubts.of_scale(name, forecasts, truth, own.shape[1])
+                faults += doubts.of_scale(name, forecasts, truth, own.shape[1], follows)
         if isinstance(supply, ForecastTable):
             origins = np.concatenate([calibration.origins, test.origins])
             faults += doubts.of_table(supply.offers, own, origins, split)
