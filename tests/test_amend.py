@@ -152,4 +152,6 @@ def test_the_old_name_of_regret_per_payment_still_opens(desk):
     for key in ("price", "regret_per_payment"):
         Path("s.toml").write_text(f"{key} = 0.001\n{text}")
         reports.append(desk("run s.toml"))
-    assert reports[0] == reports[1] and "the cost of 0.001" in " ".join(reports[0].split())
+    assert reports[0] == reports[1] and "At this price the best budget" in " ".join(
+        reports[0].split()
+    )

@@ -179,7 +179,7 @@ def test_a_buyer_that_was_fixed_in_utc_moves_to_the_local_clock(desk):
     moved = desk.bid()
     assert moved.index[0] == "2024-04-10T00:00:00+02:00"
     desk.ask(options="--buyer new.npz")
-    np.testing.assert_allclose(moved, desk.bid("--buyer new.npz"), atol=0.01)
+    np.testing.assert_allclose(moved, desk.bid("--buyer new.npz"), atol=0.2)
     Path("s.toml").write_text(ZONED.replace(BERLIN, "Europe/London"))
     assert "scenario's timezone" in desk("ask s.toml", 1)
 

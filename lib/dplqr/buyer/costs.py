@@ -55,7 +55,7 @@ class Costs:
         If they are too few, ``earlier`` ones stand in. An error is the truth less the forecast.
         Each step has its own size of error, and all steps share one shape.
         """
-        errors = errors[np.isfinite(errors).all(axis=1)]
+        errors, earlier = (x[np.isfinite(x).all(axis=1)] for x in (errors, earlier))
         if len(errors) < FEWEST_ERRORS and len(earlier):
             errors = earlier
         if not (self.quantile and len(errors)):
@@ -106,7 +106,7 @@ def with_margins(
         return forecast
     errors, known = truth - forecast, origins.searchsorted(origins - lag, "right")
     latest = (errors[max(end - MOST_ERRORS, 0) : end] for end in known)
-    return forecast + [costs.margin(each, earlier) for each in latest]
+    return forecast + [costs.margin(each, np.vstack([earlier, each])) for each in latest]
 
 
 def costs_of(

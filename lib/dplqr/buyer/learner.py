@@ -28,8 +28,6 @@ CAP = 1.0
 FAILURE = 2.0
 #: A window's rows of gains: those of the two candidates, and of the mixture that is played.
 FREE, BEST, PLAYED = range(3)
-#: If a correction moves a free forecast by this many times its usual regret, its window is lost.
-SPOILT = 4.0
 
 
 @dataclass(eq=False)
@@ -213,11 +211,6 @@ class Learner:
             self.archive.revise(anew, origin)
             self.review()
             self.largest = min(self.largest, self._worst(self.archive.history))
-        if self.pending:
-            _, old, new = np.intersect1d(self.pending.origins, anew.origins, return_indices=True)
-            change = anew.priors[new] - self.pending.priors[old]
-            spoilt = old[np.vecdot(change @ self.psi, change) > SPOILT * self.gains.scale]
-            self.pending = self.pending[np.delete(np.arange(len(self.pending)), spoilt)]
 
     def review(self, with_laws: bool = False) -> None:
         """Move the payments to where they now seem to save most."""

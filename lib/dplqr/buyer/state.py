@@ -14,6 +14,9 @@ from .free_forecast import NO_ORIGINS, FreeForecast
 from .journal import Journal
 from .learner import Learner
 
+#: Wrong readings are gross if they amount to this many times the free forecast's usual regret.
+GROSS = 4.0
+
 
 @dataclass(eq=False)
 class State:
@@ -63,15 +66,33 @@ class State:
         free, learner = self.free, self.learner
         if np.isnan(series).all(axis=0).any():
             raise ValueError("these corrections would leave a series without any value")
+        # A value that is withdrawn was as wrong as it was unusual.
+        errors = np.nan_to_num(
+            free.kept - np.where(np.isnan(series), np.nanmean(series, 0), series)
+        )
         if (end := _end(series)) < _end(free.kept):
             self.clock.next = self.clock.stamps(end - len(series), 1)[0]
             series, self.start = series[:end], 0
         learner.unlearn(free.revise(series, learner.origins), free.origin)
+        self._drop_spoilt(errors)
         if self.asked:
             # A vendor answers for a window only once, so a small change leaves the requests alone.
             change = free.window(self.origin).priors - self.asked.window.priors
             if np.vdot(change @ learner.psi, change) > learner.gains.scale:
                 self.asked = None
+
+    def _drop_spoilt(self, errors: Array) -> None:
+        """Learn nothing from the forecasts that had seen a gross one of these (L, p) errors.
+
+        Their centres, bounds and codebooks were all wrong, so they say little of the sources.
+        """
+        learner, timing = self.learner, self.free.timing
+        errors = np.pad(errors, [(0, -len(errors) % timing.horizon), (0, 0)])
+        errors = errors.reshape(-1, len(learner.psi))
+        gross = np.vecdot(errors @ learner.psi, errors) > GROSS * learner.gains.scale
+        if gross.any() and learner.pending:
+            first = self.free.settled.start + gross.argmax() * timing.horizon
+            learner.pending = learner.pending[learner.pending.origins - timing.delay <= first]
 
     def catch_up(self) -> None:
         """Learn what can be learnt, and let go of what nothing needs any more."""
