@@ -87,6 +87,12 @@ def test_binder_is_in_step_with_pyproject():
     assert "notebooks" in EXTRAS and os.access(ROOT / "postBuild", os.X_OK)
 
 
+def test_binder_pins_the_solvers():
+    (line,) = re.findall(r"^pins=.*", (ROOT / "postBuild").read_text(), re.MULTILINE)
+    pins = subprocess.check_output(["bash", "-c", f"{line}; echo $pins"], cwd=ROOT, text=True)
+    assert {"clarabel", "cvxpy", "osqp"} <= {pin.partition("==")[0] for pin in pins.split()}
+
+
 def test_repo2docker_reads_the_binder_files():
     code = (
         "from repo2docker.buildpacks import CondaBuildPack\n"
