@@ -1,15 +1,17 @@
 """The battery and the purchase, against other solvers, brute force and their own derivatives."""
 
+import signal
 from itertools import product
 
 import cvxpy as cp
 import numpy as np
+import osqp
 import pandas as pd
 import pytest
 
 import dplqr
 from dplqr import Battery, Purchase
-from dplqr.controllers import storing
+from dplqr.controllers import stepwise, storing
 
 HOURS = np.arange(24)
 DAY = 10_000 + 2_500 * np.sin((HOURS - 10) * np.pi / 12)
@@ -90,8 +92,74 @@ def test_no_plan_on_a_grid_costs_less(efficiency):
 def test_any_load_and_size_gets_a_feasible_plan(size, load, efficiency):
     battery = Battery(*size, efficiency=efficiency)
     assert_feasible(battery, actions := battery.actions(load))
-    if efficiency == 1 or load.min() >= 0:
-        assert battery.cost(actions, load) <= (1 + 1e-7) * battery.cost(0 * load, load) + 1e-9
+    assert battery.cost(actions, load) <= (1 + 1e-7) * battery.cost(0 * load, load) + 1e-9
+
+
+def by_every_direction(battery, load):
+    """The least cost, from a convex program for each choice of the steps that charge."""
+    actions = cp.Variable(battery.horizon)
+    signs, shares = cp.Parameter(battery.horizon), cp.Parameter(battery.horizon)
+    begun = battery.start * battery.energy
+    held = begun + battery.hours * cp.cumsum(cp.multiply(shares, actions))
+    limits = [cp.multiply(signs, actions) >= 0, cp.abs(actions) <= battery.power]
+    limits += [held >= 0, held <= battery.energy, held[-1] == begun]
+    problem, costs = cp.Problem(cp.Minimize(cp.sum_squares(load + actions)), limits), []
+    for choice in product([-1, 1], repeat=battery.horizon):
+        signs.value, shares.value = np.array(choice), battery.efficiency ** (np.array(choice) / 2)
+        costs.append(problem.solve("CLARABEL"))
+    return min(costs) * battery.hours
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_negative_load_gets_the_cheapest_of_all_plans(seed):
+    rng = np.random.default_rng(seed)
+    battery = Battery(
+        rng.uniform(0.5, 5),
+        10 ** rng.uniform(-0.5, 1.5),
+        int(rng.choice([1, 2, 3, 5, 6, 7])),
+        efficiency=rng.choice([0.99, 0.8, 0.3]),
+        start=rng.choice([0, 0.3, 0.5, 1]),
+        hours=rng.choice([0.5, 1]),
+    )
+    load = rng.normal(rng.choice([-10, -3, 0]), rng.choice([0, 0.3, 4]), battery.horizon)
+    assert_feasible(battery, actions := battery.actions(load))
+    least = by_every_direction(battery, load)
+    assert battery.cost(actions, load) == pytest.approx(least, rel=1e-6, abs=1e-6)
+
+
+def test_an_exporter_gains_nothing_from_a_wrong_forecast():
+    battery, net = Battery(5, 10, efficiency=0.8), 6 * np.cos(HOURS * np.pi / 12) - 8
+    forecasts = net + np.linspace(0, 12, 13)[:, None]
+    assert battery.regret(forecasts, np.tile(net, (13, 1))).min() >= -1e-9
+
+
+def test_a_dip_below_zero_that_makes_no_waste_pay_gets_the_convex_plan():
+    battery, load = Battery(3, 20, efficiency=0.8), 6 * np.cos(HOURS * np.pi / 12) + 5
+    np.testing.assert_allclose(battery.actions(load), by_clarabel(battery, load), atol=1e-4)
+
+
+def test_too_many_ways_to_waste_energy_are_refused(monkeypatch):
+    monkeypatch.setattr(stepwise, "MAX_COSTS", 100)
+    with pytest.raises(ValueError, match=r"load is negative .* shorten the horizon"):
+        Battery(5, 10, efficiency=0.8).actions(-8 + 0 * DAY)
+
+
+def test_an_interrupt_that_osqp_catches_reaches_pythons_handler(monkeypatch):
+    def interrupted(solver, real=osqp.OSQP.solve, **options):
+        result = real(solver, **options)
+        result.info.status_val = osqp.SolverStatus.OSQP_SIGINT
+        return result
+
+    battery = Battery(200, 800)
+    monkeypatch.setattr(osqp.OSQP, "solve", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            battery.actions(DAY)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        np.testing.assert_allclose(battery.actions(DAY), by_clarabel(battery, DAY), atol=0.2)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_without_limits_the_regret_is_the_quadratic_form_and_with_them_far_less():

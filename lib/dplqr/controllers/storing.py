@@ -1,15 +1,15 @@
 """A battery's quadratic program. OSQP is set up once, and only the load changes between solves."""
 
-from typing import Any
+import signal
 
 import numpy as np
 
 from .._checks import Array
-from ..errors import SolverError
+from .stepwise import exact_charges
 
 #: OSQP's tolerance, as a share of the battery's size and of the load.
 TOLERANCE = 1e-8
-#: A plan usually takes about a hundred of its iterations. Past this, Clarabel is quicker.
+#: A plan usually takes about a hundred of its iterations. Past this, the exact method is quicker.
 PATIENCE = 1_000
 
 
@@ -52,34 +52,20 @@ def best_charges(loads: Array, power: float, low: float, high: float, way: float
     # All terms are near one already. Its own scaling goes by the load, and slows it many times.
     settings |= {"scaling": 0, "rho": 1.0, "adaptive_rho": 0}
     solver.setup(squares, slopes[0], limited, *bounds, verbose=False, **settings)
-    for charge, slope in zip(charges, slopes, strict=True):
-        solver.update(q=slope)
-        result = solver.solve(raise_error=False)
-        if result.info.status == "solved":
-            charge[:] = unit * result.x[:T]
-        else:
-            charge[:] = unit * _by_interior_point(squares, slope, limited, *bounds)[:T]
+    for charge, load, slope in zip(charges, loads, slopes, strict=True):
+        # Under a negative load, the program could waste energy by charging as it discharges.
+        if way == 1 or load.min() >= 0:
+            solver.update(q=slope)
+            result = solver.solve(raise_error=False)
+            if result.info.status_val == osqp.SolverStatus.OSQP_SOLVED:
+                charge[:] = unit * result.x[:T]
+                continue
+            if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+                signal.raise_signal(signal.SIGINT)  # OSQP has kept a Ctrl-C from Python
+        charge[:] = exact_charges(load, power, low, high, way)
 
     last = np.zeros(len(loads))
     for t in range(T):  # take off what the tolerance has left beyond the limits
         reachable = np.clip(charges[:, t], last - down, last + up)
         charges[:, t] = last = np.clip(reachable, lows[t], highs[t])
     return charges
-
-
-def _by_interior_point(squares: Any, slope: Array, limited: Any, low: Array, high: Array) -> Array:
-    """The same program for Clarabel, which is slower but does not stall when limits nearly tie."""
-    import clarabel
-    from scipy import sparse
-
-    fixed, settings = low == high, clarabel.DefaultSettings()
-    settings.verbose, settings.tol_gap_rel = False, TOLERANCE / 1000
-    rows = sparse.vstack([limited[fixed], limited[~fixed], -limited[~fixed]], "csc")
-    ends = np.concatenate([high[fixed], high[~fixed], -low[~fixed]])
-    cones = [clarabel.ZeroConeT(fixed.sum()), clarabel.NonnegativeConeT(2 * (~fixed).sum())]
-    found = clarabel.DefaultSolver(
-        sparse.triu(squares, format="csc"), slope, rows, ends, cones, settings
-    ).solve()
-    if not str(found.status).endswith("Solved"):
-        raise SolverError(f"the battery's plan could not be found: {found.status}")
-    return np.array(found.x)
