@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -125,3 +126,47 @@ def test_the_modes_of_what_a_run_writes(tmp_path, usual_umask):
     (out / "prior.csv").chmod(0o640)
     before = {x: mode(x) for x in out.iterdir()}
     assert main([*line, str(out)]) == 0 and {x: mode(x) for x in out.iterdir()} == before
+
+
+@pytest.mark.parametrize("dangling", [False, True])
+def test_a_link_stays_and_its_target_is_replaced(tmp_path, usual_umask, dangling):
+    link, target = tmp_path / "link", tmp_path / "elsewhere" / "target"
+    target.parent.mkdir()
+    link.symlink_to("middle")
+    (tmp_path / "middle").symlink_to("elsewhere/target")
+    if not dangling:
+        write_files({target: b"old"}, private=[target])
+        os.link(target, tmp_path / "before")
+    write_files({link: b"new"}, private=[link])
+    assert os.readlink(link) == "middle" and contents(target.parent) == {"target": b"new"}
+    assert mode(target) == 0o600
+    assert dangling or (tmp_path / "before").read_bytes() == b"old"  # it was not written into
+
+
+def test_a_loop_of_links_is_named_and_stays(tmp_path):
+    (link := tmp_path / "link").symlink_to("link")
+    with pytest.raises(OSError, match=r"cannot write \S*link: Too many levels"):
+        write_files({link: b"new"})
+    assert link.is_symlink()
+
+
+def test_a_pipe_is_written_into(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    (tmp_path / "link").symlink_to(pipe)
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        write_files({pipe: b"one", tmp_path / "link": b"two"})
+        assert pipe.is_fifo() and reader.read() == b"onetwo"
+
+
+def test_a_device_is_written_into():
+    screen, terminal = os.openpty()  # With /dev/null, a failure could damage the machine.
+    with open(screen, "rb", buffering=0) as reader, open(terminal, "wb"):
+        write_files({Path(os.ttyname(terminal)): b"new"})
+        assert reader.read(3) == b"new"
+
+
+def test_standard_output_keeps_its_place_in_a_file(capfd):
+    os.write(1, b"before ")
+    write_files({Path("/dev/stdout"): b"new"})
+    os.write(1, b" after")
+    assert capfd.readouterr().out == "before new after"
