@@ -5,6 +5,7 @@ import inspect
 import io
 import json
 import os
+import re
 import tomllib
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -18,6 +19,13 @@ from ..formats.records import Record, checked
 
 #: The largest file of settings, in bytes.
 MAX_BYTES = 10_000_000
+#: The most keys, tables and lists in one. Each takes the parser up to ten kilobytes.
+MAX_ITEMS = 50_000
+#: What the parser would take gigabytes for. Comments and strings are searched too.
+TOO_LONG = {
+    "a key of over 10 parts": r"""(\.[ \t]*+([\w-]++|"(\\.|[^"\n])*+"|'[^'\n]*+')[ \t]*+){10}""",
+    "a number or a word of over 1,000 characters": r"\b\w{1001}",
+}
 #: The keys whose values are paths, relative to the file.
 PATHS = ("file", "counts", "ledger")
 #: The paper's symbols, which a user may write in place of the keys.
@@ -57,6 +65,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         check.within("its size in bytes", path.stat().st_size, MAX_BYTES)
         content = path.read_bytes()
         text = io.TextIOWrapper(io.BytesIO(content), json.detect_encoding(content)).read()
+        _refuse_excess(text)
         return tomllib.loads(text)
     except OSError as error:
         raise ValueError(f"cannot be read: {error.strerror}") from error
@@ -64,6 +73,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ValueError("is not UTF-8 text; save it as UTF-8") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"is not valid TOML: {error}") from error
+
+
+def _refuse_excess(text: str) -> None:
+    check.within("its count of '=' and '['", text.count("=") + text.count("["), MAX_ITEMS)
+    for what, pattern in TOO_LONG.items():
+        if found := re.search(pattern, text, re.ASCII):
+            line = text.count("\n", 0, found.start()) + 1
+            raise ValueError(f"line {line} has {what}; shorten it")
 
 
 def with_sections(
