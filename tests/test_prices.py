@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +12,7 @@ import pytest
 import dplqr
 from dplqr import Source
 from dplqr.cli import main
+from dplqr.promises import amount
 from dplqr.solvers import knapsack
 from parties import SERIES, START, buyer_of, counted, informed, turn, vendor_of
 from problems import RULES, random_sources, sample, scalar_psi
@@ -241,3 +243,38 @@ def test_a_scenario_with_prices(rule, tmp_path, capsys):
     assert "Buy tier 2 (1.5 for ε = 60) from" in capsys.readouterr().out
     path.write_text(text.replace("prices =", "midpoint = 1\nprices ="))
     assert main(["run", str(path)]) == 1 and "remove midpoint" in capsys.readouterr().err
+
+
+def test_the_jsons_spent_is_what_the_verdict_counts(tmp_path, capsys):
+    curves = r"max_epsilon = .*\nsteepness = .*\nmidpoint = .*"
+    text = SCENARIO
+    for price in (1.5, 1.2):  # it can afford one source at a time, and tries both
+        text = re.sub(curves, f"prices = [[{price}, 60.0]]", text, count=1)
+    text = text.replace('"exact"', '"private"').replace("budget = 2", "budget = 2\nprice = 0.001")
+    (path := write_scenario(tmp_path)).write_text(text)
+    assert main(["run", str(path), "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    paid, windows = (sum(row[key] for row in found["accounts"]) for key in ("payments", "releases"))
+    assert found["spent"] == pytest.approx(paid / windows)
+    assert found["spent"] != pytest.approx(sum(row["payment"] for row in found["sources"]))
+    assert found["verdict"]["cost"] == pytest.approx(0.001 * found["spent"])
+
+
+@pytest.mark.parametrize("text", ["0", "0.333333", "1.5", "8,000", "12,345.67", "1,200,000"])
+def test_an_amount_prints_as_it_is_written(text):
+    assert amount(float(text.replace(",", ""))) == text
+
+
+@pytest.mark.parametrize("text", ["8,000", "1,200,000", "25,000,000,000,000"])
+def test_no_payment_or_budget_has_an_exponent(text):
+    price = float(text.replace(",", ""))
+    source = Source.from_prices({price: 30})
+    table = offers(informed(), 3, lambda values, issued, target: values[target])
+    system = dplqr.LQR(np.eye(2), 1, -1, 1, 1, 3)
+    report = dplqr.Study(SERIES, system, [(source, table)], test=0.1, sample="exact").run(price)
+    assert f"budget {text}," in repr(report.plan) and f"{text}.00" in report.plan._repr_html_()
+    assert f"budget of {text} " in str(report) and "e+" not in str(report)
+    assert f"payment {text}," in repr(report.buyer.ask()[0])
+    for mistake in ({-price: 1}, {price: 2, 2 * price: 1}):
+        with pytest.raises(ValueError, match=text):
+            Source.from_prices(mistake)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._factors import rounding_error, square_root, unit_diagonal
 from ._labels import in_order, without_na
+from .promises import amount
 
 Array = NDArray[np.float64]
 #: Positions in a series, each the first step of a forecast.
@@ -104,11 +105,11 @@ def number(
     if not np.isfinite(result):
         raise ValueError(f"{name} must be finite, not {result}")
     if above is not None and result <= above:
-        raise ValueError(f"{name} must be greater than {above:g}, not {result:g}")
+        raise ValueError(f"{name} must be greater than {amount(above)}, not {amount(result)}")
     if least is not None and result < least:
-        raise ValueError(f"{name} must be at least {least:g}, not {result:g}")
+        raise ValueError(f"{name} must be at least {amount(least)}, not {amount(result)}")
     if most is not None and result > most:
-        raise ValueError(f"{name} must be at most {most:g}, not {result:g}")
+        raise ValueError(f"{name} must be at most {amount(most)}, not {amount(result)}")
     return result
 
 
@@ -209,7 +210,7 @@ def nonnegative(name: str, value: ArrayLike, shape: tuple[int | str, ...] | None
     """A finite float array with no negative entry."""
     result = array(name, value, shape)
     if result.min() < 0:
-        raise ValueError(f"{name} must not be negative, but holds {result.min():g}")
+        raise ValueError(f"{name} must not be negative, but holds {amount(result.min())}")
     return result
 
 

@@ -29,7 +29,7 @@ def codes_for(codes: Codes, sources: Sequence[Source], incentives: Array) -> Cod
     if not codes:
         return None
     return tuple(
-        code.at(source.epsilon(paid) / source.shares()) if code else None
+        code.at(source.terms(paid) / source.shares()) if code else None
         for code, source, paid in zip(codes, sources, incentives, strict=True)
     )
 
@@ -72,7 +72,7 @@ class Exchange:
         """What source i sends for this payment."""
         source = self.sources[i]
         channel = source.channel
-        epsilon = source.share(source.epsilon(paid), self.entries)
+        epsilon = source.share(source.terms(paid), self.entries)
         if not epsilon or (epsilon < 1e-12 and not channel.entrywise):
             return None
         if channel.counted:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from . import _checks as check
-from .promises import rounded
+from .promises import amount, rounded
 
 VERSION = 1
 #: The longest message, in characters.
@@ -115,7 +115,7 @@ class Request(_Message):
         )
 
     def __repr__(self) -> str:
-        terms = f"payment {self.payment:.3g}, ε = {rounded(self.epsilon)}"
+        terms = f"payment {amount(self.payment)}, ε = {rounded(self.epsilon)}"
         return f"Request({self.source!r}, {self.start}, {terms})"
 
 

@@ -17,7 +17,7 @@ from .forecasting.free import FreeForecaster
 from .fusion.rules import rebuild
 from .mechanisms.base import weighted
 from .output.atomic import write_files
-from .promises import rounded
+from .promises import amount, rounded
 from .source import Source, datasets, names_of, together
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class Plan:
     @property
     def epsilons(self) -> Array:
         """(n,) the ε on each source's curve. It covers that source's ``scope``."""
-        return np.array([s.epsilon(x) for s, x in zip(self.sources, self.incentives, strict=True)])
+        return np.array([s.terms(x) for s, x in zip(self.sources, self.incentives, strict=True)])
 
     @property
     def epsilon_per_entry(self) -> Array:
@@ -143,7 +143,7 @@ class Plan:
         d, pairs = len(self.offset), zip(self.sources, self.incentives, strict=True)
         texts = [source.promise(paid, d) for source, paid in pairs]
         for group in datasets(self.sources).values():
-            sending = [i for i in group if self.sources[i].epsilon(self.incentives[i])]
+            sending = [i for i in group if self.sources[i].terms(self.incentives[i])]
             if len(sending) > 1:
                 total = together([self.sources[i] for i in sending], self.incentives[sending], d)
                 for i in sending:
@@ -383,7 +383,7 @@ class Plan:
 
     def __repr__(self) -> str:
         return (
-            f"Plan({self.method}, budget {self.budget:g}, "
+            f"Plan({self.method}, budget {amount(self.budget)}, "
             f"expected regret {self.expected_regret:.5g}, {self.certificate})"
         )
 
@@ -398,7 +398,7 @@ def printable(table: "pd.DataFrame") -> "pd.DataFrame":
     """A plan's table as text, with each ε rounded upwards."""
     text = table.rename_axis(None)
     for name in table.columns:
-        text[name] = table[name].map(rounded if "ε" in name else "{:z.2f}".format)
+        text[name] = table[name].map(rounded if "ε" in name else "{:z,.2f}".format)
     return text
 
 

@@ -185,7 +185,8 @@ class Source:
     def from_curve(cls, curve: Callable[[float], float], **options: Any) -> Self:
         """A source whose ε is any function of one payment that never falls.
 
-        Where that is zero, it sends nothing. The options are as for :meth:`from_prices`.
+        Where that is zero, it sends nothing. Where it overflows or is infinite, a payment buys the
+        last ε before that, if there is one. The options are as for :meth:`from_prices`.
         """
         rising = Rising(curve)
         rising(np.array([0.0, 1.0]))  # a mistake shows at once
@@ -266,11 +267,12 @@ class Source:
 
     def release_epsilon(self, incentive: float, entries: int) -> float:
         """The ε of one release of d entries, or of one customer or one person's events in it."""
-        return float(self.share(self.epsilon(incentive), entries) * self.parts(entries))
+        epsilon = self.terms(check.nonnegative("incentive", incentive))
+        return float(self.share(epsilon, entries) * self.parts(entries))
 
     def promise(self, incentive: float, entries: int) -> str:
         """What the ε that a payment buys protects, in words."""
-        channel, epsilon = self.channel, self.epsilon(incentive)
+        channel, epsilon = self.channel, self.terms(check.nonnegative("incentive", incentive))
         if not epsilon:
             return "It is not bought, and sends nothing."
         start = f"{channel.title}. ε = {with_delta(epsilon, self.delta)} protects"
@@ -312,7 +314,7 @@ def together(sources: Sequence[Source], payments: Array, entries: int) -> str:
     deltas = np.array([source.channel.delta for source in sources])
     sizes = [source.customer for source in sources if source.customer]
     if len(sizes) == len(sources):
-        yearly = sum(source.epsilon(paid) for source, paid in zip(sources, payments, strict=True))
+        yearly = sum(source.terms(paid) for source, paid in zip(sources, payments, strict=True))
         given = with_delta(yearly, deltas.sum())
         return f"{start} in 365 days, a customer of {min(sizes):.15g} gives up ε = {given}."
     # An event is in the counts once, and in as many forecasts as its record.

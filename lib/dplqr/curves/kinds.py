@@ -11,6 +11,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Array
 from ..paper.logistic import Logistic
+from ..promises import amount
 
 #: The most prices in one list.
 MAX_PRICES = 100
@@ -41,12 +42,12 @@ class Prices:
         for (cheap, less), (dear, more) in pairwise(tiers):
             if cheap == dear or more < less:
                 raise ValueError(
-                    f"in prices, {cheap:g} buys an ε of {less:g} and {dear:g} buys {more:g}; give "
-                    "each payment once, and no less ε for more money"
+                    f"in prices, {amount(cheap)} buys an ε of {less:g} and {amount(dear)} buys "
+                    f"{more:g}; give each payment once, and no less ε for more money"
                 )
         object.__setattr__(self, "tiers", tuple(x for x in tiers if x[1] >= LEAST_EPSILON))
 
-    def __call__(self, payments: Array) -> Any:
+    def __call__(self, payments: Array | float) -> Any:
         return self._steps[1, self.tier(payments)]
 
     @property
@@ -75,7 +76,11 @@ class Prices:
 
 @dataclass(frozen=True, eq=False)
 class Rising:
-    """Any function of one payment that never falls. That is checked wherever it is evaluated."""
+    """Any function of one payment that never falls. That is checked wherever it is evaluated.
+
+    An overflow does not show that ε is large: ``exp(x) / (1 + exp(x))`` has one too. So such a
+    payment buys the last ε before the overflow began, or nothing if it began at a payment of 0.
+    """
 
     function: Callable[[float], float]
 
@@ -83,15 +88,15 @@ class Rising:
         if not callable(self.function):
             raise ValueError(f"curve must be a function of the payment, not {self.function!r:.60}")
 
-    def __call__(self, payments: Array) -> Any:
+    def __call__(self, payments: Array | float) -> Any:
         paid, places = np.unique(payments, return_inverse=True)
         found = np.array([self._at(payment) for payment in paid.tolist()])
         falls = np.flatnonzero(found[1:] < found[:-1] * (1 - 1e-12))
         if falls.size:
             k = falls[0]
             raise ValueError(
-                f"the curve must never fall, but payments of {paid[k]:g} and {paid[k + 1]:g} buy "
-                f"an ε of {found[k]:.9g} and {found[k + 1]:.9g}"
+                f"the curve must never fall, but payments of {amount(paid[k])} and "
+                f"{amount(paid[k + 1])} buy an ε of {found[k]:.9g} and {found[k + 1]:.9g}"
             )
         return found[places.reshape(np.shape(payments))]
 
@@ -118,19 +123,38 @@ class Rising:
         """The least payment up to ``high`` that buys this ε, by bisection."""
         if self._at(0.0) >= epsilon:
             return 0.0
-        low = 0.0
-        while low < (middle := (low + high) / 2) < high:
-            low, high = (low, middle) if self._at(middle) >= epsilon else (middle, high)
-        return high
+        return _turning(lambda payment: self._at(payment) >= epsilon, high)[1]
 
     def _at(self, payment: float) -> float:
+        epsilon = self._computed(payment)
+        if epsilon == np.inf and self._computed(0.0) < np.inf:
+            last, _ = _turning(lambda paid: self._computed(paid) == np.inf, payment)
+            epsilon = self._computed(last)
+        return min(epsilon, MAX_EPSILON) if LEAST_EPSILON <= epsilon < np.inf else 0.0
+
+    def _computed(self, payment: float) -> float:
+        """The function's own value, or infinity if it overflows."""
         try:
-            epsilon = self.function(payment)
+            with np.errstate(over="ignore"):
+                epsilon = self.function(payment)
+        except OverflowError:
+            return np.inf
         except (ArithmeticError, ValueError) as error:
-            raise ValueError(f"the curve fails at a payment of {payment:g}: {error}") from error
-        if not (isinstance(epsilon, float) and 0 <= epsilon < np.inf):
-            epsilon = check.number(f"the curve's ε at a payment of {payment:g}", epsilon, least=0)
-        return min(epsilon, MAX_EPSILON) if epsilon >= LEAST_EPSILON else 0.0
+            where = f"at a payment of {amount(payment)}"
+            raise ValueError(f"the curve fails {where}: {error}") from error
+        if isinstance(epsilon, float) and epsilon >= 0:
+            return epsilon
+        if isinstance(epsilon, int) and epsilon > MAX_EPSILON:  # it may be too large for a float
+            return MAX_EPSILON
+        return check.number(f"the curve's ε at a payment of {amount(payment)}", epsilon, least=0)
+
+
+def _turning(holds: Callable[[float], bool], high: float) -> tuple[float, float]:
+    """The two neighbouring payments, from 0 to ``high``, between which a test starts to hold."""
+    low = 0.0
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return low, high
 
 
 Curve = Logistic | Prices | Rising

@@ -23,6 +23,8 @@ class Priced(Protocol):
     @property
     def terms(self) -> Curve: ...
     @property
+    def mechanism(self) -> str | Mechanism: ...
+    @property
     def channel(self) -> Mechanism: ...
     @property
     def sensitivity(self) -> float: ...
@@ -122,7 +124,8 @@ class Curves(NoiseCurves):
         for i in self._not_convex:
             curve = self.sources[i].terms
             if isinstance(curve, Rising):
-                found[..., i] = np.vectorize(curve.trimmed)(found[..., i])
+                with np.errstate(over="ignore"):  # NumPy would report what the curve has dealt with
+                    found[..., i] = np.vectorize(curve.trimmed)(found[..., i])
         return found
 
     def saturating_budget(self) -> float:

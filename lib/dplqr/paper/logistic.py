@@ -21,7 +21,9 @@ from . import laplace
 MAX_EXPONENT = 100.0
 
 
-def odds_against(steepness: Array | float, midpoint: Array | float, payments: Array) -> Array:
+def odds_against(
+    steepness: Array | float, midpoint: Array | float, payments: Array | float
+) -> Array:
     """z, the ε that is withheld over the ε that is sold. The book calls it the reluctance."""
     return np.exp(np.minimum(steepness * (midpoint - payments), MAX_EXPONENT))
 
@@ -37,7 +39,7 @@ class Logistic:
     #: The least payment for which the source sends anything.
     cheapest = 0.0
 
-    def __call__(self, payments: Array) -> Any:
+    def __call__(self, payments: Array | float) -> Any:
         return self.max_epsilon / (1 + odds_against(self.steepness, self.midpoint, payments))
 
     @property

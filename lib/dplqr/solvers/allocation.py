@@ -22,6 +22,7 @@ from ..mechanisms import mechanism_of
 from ..mechanisms.base import SILENT
 from ..paper.acs import Trace, alternate
 from ..plan import Plan
+from ..promises import amount
 from ..source import Source
 from . import acs
 from .branch import Incumbents, branch_and_bound
@@ -136,8 +137,8 @@ def sweep(
         buy_nothing = budgets[silent.all(axis=1)]
         if buy_nothing.size and not acs.has_prior(fusion):
             raise ValueError(
-                f"with the method {method!r}, a budget of {buy_nothing[0]:g} buys no release; "
-                "raise it, or use the linear rule, which falls back on its prior"
+                f"with the method {method!r}, a budget of {amount(buy_nothing[0])} buys no "
+                "release; raise it, or use the linear rule, which falls back on its prior"
             )
         weights[silent] = 0
         _, regrets, gradient = fusion.assess(weights, variances)
@@ -173,7 +174,7 @@ def sweep(
             for first in range(0, len(budgets), size):
                 now = time.monotonic()
                 share = min(size / (len(budgets) - first), 1)  # of the time that is left
-                step(f"planning for a budget of {budgets[first]:.3g}")
+                step(f"planning for a budget of {amount(budgets[first])}")
                 deadline = now + share * (started + allowed - now)
                 plans += solve(budgets[first : first + size], deadline)
     except np.linalg.LinAlgError as error:

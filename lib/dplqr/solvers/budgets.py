@@ -134,6 +134,6 @@ def budget_range(fusion: Fusion, sources: Sequence[Source]) -> Array:
 
 def entry_price(fusion: Fusion, sources: Sequence[Source]) -> float:
     """The least budget that has a plan. No curve is tried at a large payment to find it."""
-    if not has_prior(fusion) and not any(source.epsilon(0) for source in sources):
+    if not has_prior(fusion) and not any(source.terms(0) for source in sources):
         return min(source.terms.cheapest for source in sources)
     return 0.0

@@ -136,4 +136,4 @@ def fit_codes(
 def _epsilon(source: Source, payment: float) -> float:
     """The ε to design for: at least that of the cheapest tier, in case the source is bought."""
     paid = max(payment, source.terms.cheapest)
-    return float(source.epsilon(paid) / source.shares()) or FAINT
+    return float(source.terms(paid) / source.shares()) or FAINT

@@ -53,7 +53,7 @@ class CountSample:
         filters, inputs, variances = {}, {}, {}
         for i, table in self._tables.items():
             payment = max(budget / len(sources), sources[i].terms.cheapest)
-            epsilon = sources[i].epsilon(payment) / sources[i].per_person
+            epsilon = sources[i].terms(payment) / sources[i].per_person
             noisy = simulate_counts(np.nan_to_num(table.counts), epsilon, [seed, i])
             counts = pasts(noisy, self._windows.origins, self._filter.window)
             own_total = counts[-N:, -1].sum(axis=0)

@@ -13,9 +13,9 @@ from ..curves import Logistic, Prices
 from ..fusion.base import Fusion
 from ..mechanisms.customer import PerCustomer
 from ..plan import Plan, as_text, printable
-from ..promises import rounded
+from ..promises import amount, rounded, short
 from ..source import Source, datasets
-from .worth import Worth, conclusion, short
+from .worth import Worth, conclusion
 
 #: A report's paragraphs and tables, in their order.
 Parts = Iterator[str | pd.DataFrame]
@@ -88,7 +88,9 @@ class Report:
 
     def _parts(self) -> Parts:
         plan = self.first
-        budget = f"${plan.budget:,.10g} {self.worth.period}" if self.worth else f"{plan.budget:g}"
+        budget = amount(plan.budget)
+        if self.worth:
+            budget = f"${budget} {self.worth.period}"
         yield f"Plan for a budget of {budget} ({self.rule} rule, {plan.certificate})"
         yield printable(plan.table())
         yield ""
@@ -221,7 +223,7 @@ class Report:
         for name, source, paid in zip(plan.names, plan.sources, plan.incentives, strict=True):
             prices = source.terms
             if isinstance(prices, Prices):
-                price = f"{currency}{paid:,.10g} for ε = {rounded(prices(paid))}"
+                price = f"{currency}{amount(paid)} for ε = {rounded(prices(paid))}"
                 tier = f"tier {prices.tier(paid)} ({price})" if prices.tier(paid) else "nothing"
                 orders.append(f"{tier} from {name}")
         if orders and plan.epsilons.any():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..controllers.base import LoadController
-from ..promises import rounded
+from ..promises import amount, rounded, short
 from .verdict import MARGIN
 
 
@@ -65,7 +65,7 @@ class Worth:
         if self.price and gain > 0:
             saved += (
                 f", worth up to {dollars(gain * self.price)} {self.period} at your "
-                f"${self.price:,g} per MWh"
+                f"${amount(self.price)} per MWh"
             )
         return saved + "."
 
@@ -77,8 +77,8 @@ def conclusion(verdict: dict[str, Any], budget: float, spent: float, worth: Wort
         return f"{reason}, so nobody is paid; try another budget."
     paying = "Paying"
     if worth:
-        amount = spent if spent == budget else round(spent, 2)
-        paying = f"Paying ${amount:,.10g} {worth.period}"
+        paid = spent if spent == budget else round(spent, 2)
+        paying = f"Paying ${amount(paid)} {worth.period}"
     sure = verdict["sure_gain"]
     if sure == 0:
         return f"{paying} is not worthwhile: it does not reliably beat what is free."
@@ -103,12 +103,7 @@ def conclusion(verdict: dict[str, Any], budget: float, spent: float, worth: Wort
     return f"{paying} is {judged}: {in_units if worth else in_regret}."
 
 
-def short(value: float, digits: int = 3) -> str:
-    """Rounded to a few digits, with no exponent for large numbers."""
-    return f"{float(f'{value:.{digits}g}'):,.12g}"
-
-
 def dollars(value: float) -> str:
-    """The same with a dollar sign, and with cents under a hundred."""
+    """Three digits with a dollar sign, and with cents under a hundred."""
     sign, size = "-" if value < 0 else "", abs(value)
     return f"{sign}${size:.2f}" if 0.1 <= size < 100 else f"{sign}${short(size)}"
