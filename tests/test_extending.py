@@ -1,10 +1,12 @@
 """A user's own curve, mechanism and forecaster, each used everywhere or refused."""
 
 import math
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
+from itertools import product
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 import dplqr
 from dplqr import Source
@@ -119,6 +121,47 @@ def test_an_overridden_epsilon_is_used_everywhere(source, sample, tmp_path):
     with pytest.raises(ValueError, match="curve is a function cannot be saved"):
         report.buyer.save(tmp_path / "buyer")
     assert not (tmp_path / "buyer").exists()
+
+
+#: A curve that overflows, and the same curve written so that it does not.
+OVERFLOWS = [
+    (math.exp, lambda x: math.exp(min(x, 50))),
+    (np.exp, lambda x: math.exp(min(x, 50))),
+    (lambda x: 10 ** int(x), lambda x: 10.0 ** int(min(x, 50))),
+    (lambda x: 40 * math.exp(x) / (1 + math.exp(x)), lambda x: 40 * expit(x)),
+    (lambda x: 40 / (1 + math.exp(800 - x)), lambda x: 40 * expit(x - 800)),
+]
+
+
+@pytest.mark.parametrize(("curve", "safe"), OVERFLOWS)
+def test_an_overflow_buys_the_true_epsilon(curve, safe):
+    subclass = type("Own", (Source,), {"epsilon": lambda self, x: curve(x)})
+    for source, paid in product([Source.from_curve(curve), subclass(1, 1, 1)], [0, 3, 708, 2000]):
+        wanted = min(safe(paid), 1e15)
+        assert replace(source, scope="release").release_epsilon(paid, 4) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("sample", ["exact", "private"])
+@pytest.mark.parametrize(("curve", "safe"), OVERFLOWS)
+def test_a_study_of_a_curve_that_overflows(curve, safe, sample):
+    table = offers(informed(), 3, lambda values, issued, target: values[target])
+    ours, wanted = (
+        dplqr.Study(SERIES, SYSTEM, [(source, table)], test=0.1, sample=sample).run(1000)
+        for source in map(Source.from_curve, (curve, safe))
+    )
+    assert ours.first.epsilons == pytest.approx(wanted.first.epsilons)
+    assert ours.verdict["gain"] == pytest.approx(wanted.verdict["gain"])
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+@pytest.mark.parametrize("values", [[], [list], [lambda: np.ones(3)]])
+def test_a_mechanism_that_is_a_dataclass(values, frozen):
+    fields = [("setting", object)] * len(values)
+    kind = make_dataclass("Own", fields, bases=(Uniform,), frozen=frozen)
+    fusion = dplqr.IndependentFusion(np.eye(2), [np.eye(2)] * 2)
+    sources = [Source(4, 1, 1, mechanism=kind(*(make() for make in values))) for _ in range(2)]
+    plan = dplqr.allocate(fusion, sources, 2)
+    assert plan.expected_regret == pytest.approx(brute_force(fusion, sources, 2), 1e-3)
 
 
 @pytest.mark.parametrize("method", ["variance", "shares", "parts", "release_epsilon"])

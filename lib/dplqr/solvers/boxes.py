@@ -18,7 +18,9 @@ def identical_sources(fusion: Fusion, curves: Curves) -> list[list[int]]:
     alike: dict[object, list[int]] = {}
     d, floors = len(fusion.psi), fusion.floors.sum(axis=1).tolist()
     for i, source in enumerate(curves.sources):
-        key = source.terms, source.channel, source.sensitivity, source.shares(d), floors[i]
+        # A user's mechanism may hold arrays, which == cannot compare.
+        noise = source.channel if isinstance(source.mechanism, str) else id(source.mechanism)
+        key = source.terms, noise, source.sensitivity, source.shares(d), floors[i]
         group = alike.setdefault(key, [])
         if not group or fusion.interchangeable(group[0], i):
             group.append(i)
