@@ -19,6 +19,7 @@ from ..forecasting.windows import WILD, Scaling
 from ..formats.buyer import read_buyer
 from ..messages import Release, Request
 from ..output.atomic import write_files
+from ..promises import amount
 from ..solvers.allocation import MAX_BUDGET, listed_sources
 from ..source import Source, datasets, names_of
 from ..tables.clock import Clock, microseconds, within
@@ -280,7 +281,7 @@ class Buyer:
 
     def __repr__(self) -> str:
         budget, names = self.state.learner.orders.budget, names_of(self.sources)
-        return f"Buyer({names}, budget {budget:,.10g}, next window from {self.window[0]})"
+        return f"Buyer({names}, budget {amount(budget)}, next window from {self.window[0]})"
 
     @property
     def _grid(self) -> pd.DatetimeIndex:

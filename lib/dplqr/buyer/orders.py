@@ -57,7 +57,7 @@ class Orders:
         self.sizes = [cover.size(self._entries) for cover in self.covers]
         self.laws, self.evidence = np.zeros((n, 2)), np.zeros(n)
         self.first_levels: list[Array | None] = [None] * n
-        self._most_evidence = np.array([LEVEL * source.epsilon(budget) ** 2 for source in sources])
+        self._most_evidence = np.array([LEVEL * source.terms(budget) ** 2 for source in sources])
         self.place(Curves(sources, self._entries).trimmed(np.full(n, budget / n)), [])
 
     def place(self, payments: Array, readers: Sequence[Reader]) -> None:
@@ -170,7 +170,7 @@ class Orders:
 
     def _bought(self, payments: Array) -> Array:
         pairs = zip(self.sources, payments.tolist(), strict=True)
-        return np.array([source.epsilon(payment) for source, payment in pairs])
+        return np.array([source.terms(payment) for source, payment in pairs])
 
     def _shares(self, epsilons: Array) -> Array:
         return np.array([*map(Source.share, self.sources, epsilons, self.sizes)])

@@ -77,7 +77,7 @@ class FixedRule:
 
     def order(self, i: int, windows: Windows) -> Order:
         source, payment, d = self.sources[i], self.plan.incentives[i], len(self.plan.offset)
-        share = source.share(source.epsilon(payment), d)
+        share = source.share(source.terms(payment), d)
         question = source.channel.question(self._readers[i], windows, source.sensitivity)
         return Order(payment, share, share * source.parts(d), question | {"clip": False})
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ..fusion.base import Fusion
 from ..output.theme import STYLES, THEME, log_axis, png_bytes
 from ..plan import Plan
+from ..promises import amount
 from ..solvers.allocation import allocate
 from ..solvers.budgets import budget_range
 from ..source import Source
@@ -54,6 +55,9 @@ def _plan_chart(report: Report, time_limit: float) -> Figure:
     bought.set(title="What a budget buys", xlabel="budget", ylabel="expected regret")
     bought.set_ylim(0, 1.1 * regrets[0] or 1)
     bought.legend()
+    for ax in (paid, bought):
+        ax.xaxis.set_major_formatter(lambda value, _: amount(value))
+        ax.locator_params("x", nbins=4)  # room for millions
     if report.worth:
         paid.set_xlabel(f"payment in dollars {report.worth.period}")
         bought.set_xlabel(f"budget in dollars {report.worth.period}")
@@ -111,7 +115,7 @@ def _budgets(own: float, fusion: Fusion, sources: list[Source]) -> list[float]:
     if not own:
         payments = np.linspace(0, most, 1001)
         for source in sources:
-            levelled = source.terms(payments) > 0.95 * source.epsilon(most)
+            levelled = source.terms(payments) > 0.95 * source.terms(most)
             top += payments[np.argmax(levelled)]
     evenly = np.linspace(least, min(top, most), POINTS)
     return sorted({own, *evenly[~np.isclose(evenly, own, atol=0)].tolist()})

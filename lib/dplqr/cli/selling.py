@@ -12,7 +12,7 @@ from ..errors import upgrade_step
 from ..messages import Request
 from ..output.atomic import write_files
 from ..output.files import dated_csv, printed, refuse_overwriting
-from ..promises import rounded, with_delta
+from ..promises import amount, rounded, with_delta
 from ..reading.settings import resolve
 from ..vendor.customers import assumed_size
 from ..vendor.ledger import Ledger
@@ -74,7 +74,7 @@ def ledger(path: Path, as_json: bool, delta: float, create: bool) -> str:
     unit = "one person's events" if shop.source.counts else "its forecasts of one step"
     limit = "no limit" if shop.limit is None else f"a limit of {shop.limit:,.15g}"
     lines = [
-        f"{spent['releases']:,} releases, for payments of {spent['payments']:,.10g}. "
+        f"{spent['releases']:,} releases, for payments of {amount(spent['payments'])}. "
         "The most ε given up:",
         f"  {rounded(spent['per_release'])} for one release",
         f"  {rounded(spent['per_forecast'])} for {unit}, in all the releases that they reached",

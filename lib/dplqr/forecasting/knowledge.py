@@ -206,4 +206,5 @@ def _filled(values: Array, fallback: Array) -> Array:
 
 
 def _lagged(values: Array, steps: int, fill: float) -> Array:
+    steps = min(steps, len(values))  # a vast delay must take no memory
     return np.pad(values, ((steps, 0), (0, 0)), constant_values=fill)[: len(values)]

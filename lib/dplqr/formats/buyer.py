@@ -28,7 +28,7 @@ from ..forecasting.normal_equations import NormalEquations
 from ..tables.clock import Clock
 from ..tables.steps import parse_step
 from . import migrations
-from .arrays import Arrays, shaped
+from .arrays import Arrays, read_arrays, shaped
 from .parts import (
     POSITIVE,
     Code,
@@ -326,11 +326,7 @@ def read_buyer(file: IO[bytes]) -> BuyerFile:
     """The checked record in a file of any version."""
     try:
         with zipfile.ZipFile(file) as archive:
-            check.within("its size", sum(x.file_size for x in archive.filelist), MAX_BYTES)
-            arrays = {
-                name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
-                for name in archive.namelist()
-            }
+            arrays = read_arrays(archive, MAX_BYTES)
         return _record(arrays["index"].tobytes(), arrays)
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise ValueError(f"it is damaged, or another kind of file ({error})") from error

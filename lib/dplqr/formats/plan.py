@@ -16,6 +16,7 @@ from ..forecasting.free import FreeForecaster
 from ..forecasting.knowledge import SIMPLE, Timing
 from ..forecasting.normal_equations import NormalEquations
 from ..forecasting.windows import Scaling
+from ..promises import short
 from . import migrations
 from .arrays import Arrays, shaped
 from .parts import (
@@ -169,7 +170,8 @@ class PlanFile(Arrays):
         is_spent = math.isclose(paid, self.budget, rel_tol=1e-9, abs_tol=1e-300)
         if not (is_spent or (may_fall_short and paid < self.budget)):
             raise ValueError(
-                f"its payments add up to {paid:.12g}, but its budget is {self.budget:.12g}"
+                f"its payments add up to {short(paid, 12)}, but its budget is "
+                f"{short(self.budget, 12)}"
             )
         if bound is not None and bound > regret:
             raise ValueError(f"its lower_bound, {bound!r}, exceeds its expected_regret, {regret!r}")
