@@ -130,7 +130,6 @@ def test_the_advice_works(tmp_path, reader, text, wrong, advice, right, last):
             {"hour_ending": True},
         ),
         (read_series, DAYS, {"timezone": "CET"}),
-        (read_series, HOURS.replace(":00", ":00Z"), {"timezone": "CET"}),
         (read_series, DAYS, {"sheet": 0}),
         (read_forecasts, PAIRS, {"lead": "1D"}),
         (read_forecasts, PAIRS, {"issued_at": "10:00"}),

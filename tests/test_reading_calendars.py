@@ -190,3 +190,11 @@ def test_days_are_local_and_a_short_sum_is_reported(tmp_path):
     assert (
         list(frame["n"]) == [24, 24, 12] and "1 sum of under 24 values, first 2024-01-15" in notes
     )
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Paris", "Asia/Tokyo"])
+def test_timezone_names_the_local_clock_and_moves_no_stamp_that_has_an_offset(tmp_path, zone):
+    times = pd.date_range("2024-10-27", periods=6, freq="h", tz="Europe/Paris")
+    frame, _ = from_text(tmp_path, written("time", times, "%F %R%z"), timezone=zone)
+    assert_counts_along(frame, times.tz_convert(None))
+    assert frame.attrs["utc"] and frame.attrs["timezone"] == zone
