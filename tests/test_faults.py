@@ -46,12 +46,18 @@ def test_scenarios(capsys, folder, weight, note):
         ("zone_column.csv", {}, "2024-11-03 04:00", "h", 5, [50]),
         ("series.zip", {}, "2024-01-01", "D", 3, [4]),
         ("javascript_stamps.csv", {}, "2024-01-15", "h", 5, [5]),
+        ("finer_later.csv", {"step": "h"}, "2024-05-06", "h", 44, [219]),
     ],
 )
 def test_series(name, options, start, step, size, last):
     frame, _ = noted(read_series, FAULTS / name, **options)
     assert list(frame.index) == list(pd.date_range(start, periods=size, freq=step))
     assert list(frame.iloc[-1]) == last
+
+
+def test_quarter_hours_stay_in_their_hour():
+    frame, _ = noted(read_series, FAULTS / "finer_later.csv", step="h")
+    assert list(frame["price"]["2024-05-07 16:00":]) == [216, 217, 218, 219]
 
 
 def test_hour_25_stays_in_its_day():

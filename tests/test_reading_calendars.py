@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dplqr import SeriesError
-from readers import from_text
+from dplqr import SeriesError, read_forecasts, read_series
+from readers import from_text, noted
 
 WEEKS = pd.date_range("2020-11-02", periods=14, freq="7D")  # 2020 has a week 53
 QUARTERS = pd.date_range("2021-07-01", periods=7, freq="QS")
@@ -198,3 +198,24 @@ def test_timezone_names_the_local_clock_and_moves_no_stamp_that_has_an_offset(tm
     frame, _ = from_text(tmp_path, written("time", times, "%F %R%z"), timezone=zone)
     assert_counts_along(frame, times.tz_convert(None))
     assert frame.attrs["utc"] and frame.attrs["timezone"] == zone
+
+
+@pytest.mark.parametrize("jitter", [0, 5])
+@pytest.mark.parametrize("ending", [False, True])
+@pytest.mark.parametrize("finer", ["30min", "20min", "15min", "5min"])
+@pytest.mark.parametrize(("first", "last"), [(0, 2), (22, 24), (70, 72), (20, 72)])
+def test_a_stretch_with_a_finer_step(first, last, finer, ending, jitter):
+    hours = pd.date_range("2024-01-13", periods=73, freq="h")
+    edges = hours.union(pd.date_range(hours[first], hours[last], freq=finer))
+    clean = pd.Series(np.arange(len(edges) - 1.0), edges[:-1], name="x")
+    noise = np.random.default_rng(0).integers(-jitter, jitter + 1, len(clean))
+    stamps = (edges[1:] if ending else edges[:-1]) + pd.to_timedelta(noise, "s")
+    options = {"step": "h", "repeated": "sum", "hour_ending": ending}
+    frame, _ = noted(read_series, clean.set_axis(stamps).to_frame(), **options)
+    assert frame["x"].to_dict() == clean.resample("h").sum().to_dict()
+
+
+def test_a_reading_that_is_logged_twice_is_no_finer_step(tmp_path):
+    hours = pd.date_range("2024-01-13", periods=12, freq="h")
+    text = written("time", hours, "%F %T") + "2024-01-13 04:59:58,5\n"
+    assert_counts_along(from_text(tmp_path, text, step="h")[0], hours)

@@ -8,6 +8,9 @@ from . import limits
 from .messages import SeriesError, count, note
 from .settings import Settings
 
+#: Gaps up to this share of the usual step belong to a finer step, and are not jitter.
+FINER = 0.7
+
 
 def snap(stamps: pd.DatetimeIndex, series: np.ndarray, step: str) -> pd.DatetimeIndex:
     """Label each stamp by the start of its step, counting steps from the first midnight."""
@@ -17,7 +20,9 @@ def snap(stamps: pd.DatetimeIndex, series: np.ndarray, step: str) -> pd.Datetime
         starts = months - months % size.kwds["months"]
         snapped = pd.DatetimeIndex(starts.astype("datetime64[M]").astype("datetime64[us]"))
     else:
-        steady = _steadied(stamps, min(own_step(stamps, series), length(step).as_unit("us")))
+        steady = _steadied(
+            stamps, series, min(own_step(stamps, series), length(step).as_unit("us"))
+        )
         origin = steady.min().normalize()
         snapped = pd.DatetimeIndex(origin + (steady - origin) // size * size).as_unit("us")
     moved = snapped != stamps
@@ -27,12 +32,31 @@ def snap(stamps: pd.DatetimeIndex, series: np.ndarray, step: str) -> pd.Datetime
     return snapped
 
 
-def _steadied(stamps: pd.DatetimeIndex, step: pd.Timedelta) -> pd.DatetimeIndex:
-    """Round the stamps to their own step, if nine in ten lie within a third of a step of it."""
+def _steadied(stamps: pd.DatetimeIndex, series: np.ndarray, step: pd.Timedelta) -> pd.DatetimeIndex:
+    """Round the stamps to their own step, if nine in ten lie within a third of a step of it.
+
+    A stretch with a finer step has no say, and its stamps move by at most a third of that step.
+    """
     origin = stamps.min().normalize()
-    nearest = origin + (stamps - origin + step / 2) // step * step
-    near = np.abs((stamps - nearest) / step) <= 1 / 3
-    return nearest if np.mean(near) >= 0.9 else stamps
+    nearest = origin - (origin - stamps + step / 2) // step * step  # Halves go down.
+    steps = local_steps(stamps, series, step)
+    near = np.abs((stamps - nearest) / steps) <= 1 / 3
+    usual = steps > FINER * step
+    if np.sum(near & usual) < 0.9 * np.sum(usual):
+        return stamps
+    return nearest.where(near | usual, stamps)
+
+
+def local_steps(
+    stamps: pd.DatetimeIndex, series: np.ndarray, usual: pd.Timedelta
+) -> pd.TimedeltaIndex:
+    """The usual step for each stamp, or the median of the five gaps around it if clearly finer."""
+    rows = pd.DataFrame({"series": series, "stamp": stamps})
+    distinct = rows.drop_duplicates().sort_values(["series", "stamp"])
+    gaps = distinct.groupby("series")["stamp"].diff() / usual
+    distinct["share"] = gaps.rolling(5, center=True, min_periods=1).median()
+    shares = rows.merge(distinct, how="left")["share"]
+    return pd.TimedeltaIndex(shares.where(shares <= FINER, 1) * usual).round("us").as_unit("us")
 
 
 def find_grid(stamps: pd.DatetimeIndex, lines: pd.Index, settings: Settings) -> pd.DatetimeIndex:

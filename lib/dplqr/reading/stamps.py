@@ -11,6 +11,7 @@ from ..tables.names import mentions, words
 from ..tables.steps import DAY, own_step
 from .clocks import is_range, offset_of, parse_clocks
 from .dates import parse_dates, spell_number, split_stamp
+from .grid import local_steps
 from .messages import SeriesError, count, first, listing, no_effect, note, refuse
 from .periods import parse_time_of_day, says_ending
 from .settings import Settings
@@ -21,6 +22,7 @@ from .zones import Stamps, as_duration, is_daily
 Group = list[str]
 
 _YEAR_AND_PART = r"^(?:[KC]W ?)?(?:(\d{4})[-/.· ]?(\d\d?)|(\d\d?)[-/.](\d{4}))(?:\.0)?$"
+_UNMOVED = pd.Timedelta(0).as_unit("us")
 
 
 def parse_stamps(
@@ -57,8 +59,8 @@ def parse_stamps(
             offsets = cells[zone[0]].map(cache(offset_of)).to_numpy(float)
             if not (settings.timezone or is_daily(local, settings)):
                 refuse(cells[zone[0]][np.isnan(offsets)], "is no UTC offset; set timezone")
-        moved = pd.Timedelta(0) if numbered else _back_to_start(local, column, offsets[0], own)
-        stamps.append(Stamps(local - moved.as_unit("us"), offsets, moved))
+        moved = _UNMOVED if numbered else _back_to_start(local, column, offsets[0], own)
+        stamps.append(Stamps(local - moved, offsets, moved))
 
     bare = np.isnan(np.concatenate([each.offsets for each in stamps]))
     if bare.any() and not bare.all() and not settings.timezone:
@@ -142,23 +144,24 @@ def _past_the_hour(cells: pd.DataFrame, names: Group) -> np.ndarray:
 
 def _back_to_start(
     stamps: pd.DatetimeIndex, cells: pd.Series, offset: float, settings: Settings
-) -> pd.Timedelta:
+) -> pd.Timedelta | pd.TimedeltaIndex:
     """How far back the intervals start, if the stamps are their ends and under a day apart."""
     ending = says_ending(cells) if settings.hour_ending is None else settings.hour_ending
     if not ending:
-        return pd.Timedelta(0)
+        return _UNMOVED
     if stamps.is_normalized or is_range(cells.iloc[0], offset):
         if settings.hour_ending:
             raise no_effect("hour_ending", f"{first(cells)} is not the end of an hour")
-        return pd.Timedelta(0)
+        return _UNMOVED
     length = own_step(stamps)
     of_hours = re.search(r"\b(he\b|hour|hr)", words(str(cells.name)))
     if of_hours or not mentions(cells.name, HOUR_ENDING):
         length = min(length, pd.Timedelta(hours=1))
     if length >= DAY:
-        return pd.Timedelta(0)
+        return _UNMOVED
+    lengths = local_steps(stamps, np.zeros(len(stamps)), length)
     note(
-        f"labelled each interval by its start, so {first(cells)} is {stamps[0] - length}; "
+        f"labelled each interval by its start, so {first(cells)} is {stamps[0] - lengths[0]}; "
         "set hour_ending to false to keep the ends"
     )
-    return length
+    return lengths

@@ -19,7 +19,7 @@ class Stamps(NamedTuple):
     #: Seconds ahead of UTC, or NaN where that is unknown.
     offsets: np.ndarray
     #: How far the stamps were moved back, from the ends of their intervals to the starts.
-    moved: pd.Timedelta
+    moved: pd.Timedelta | pd.TimedeltaIndex
 
     @property
     def utc(self) -> pd.DatetimeIndex:
