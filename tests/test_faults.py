@@ -60,6 +60,13 @@ def test_quarter_hours_stay_in_their_hour():
     assert list(frame["price"]["2024-05-07 16:00":]) == [216, 217, 218, 219]
 
 
+def test_ends_of_hours_across_the_change_in_spring():
+    options = {"hour_ending": True, "timezone": "Europe/Lisbon"}
+    frame, _ = noted(read_series, FAULTS / "ends_in_spring.csv", **options)
+    hours = pd.date_range("2024-03-30 21:00", periods=8, freq="h")
+    assert frame["kWh"].to_dict() == dict(zip(hours, range(11, 19), strict=True))
+
+
 def test_hour_25_stays_in_its_day():
     with pytest.raises(SeriesError, match="2024-11-03 has 25 hours.* set timezone"):
         read_series(FAULTS / "hour_25.csv", dayfirst=False)

@@ -219,3 +219,39 @@ def test_a_reading_that_is_logged_twice_is_no_finer_step(tmp_path):
     hours = pd.date_range("2024-01-13", periods=12, freq="h")
     text = written("time", hours, "%F %T") + "2024-01-13 04:59:58,5\n"
     assert_counts_along(from_text(tmp_path, text, step="h")[0], hours)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("clock", ["of the end", "of the start"])
+@pytest.mark.parametrize("step", ["1h", "30min", "15min"])
+@pytest.mark.parametrize(
+    ("zone", "day"),
+    [
+        ("Europe/Lisbon", "2024-03-31"),
+        ("Europe/Lisbon", "2024-10-27"),
+        ("America/New_York", "2024-03-10"),
+        ("America/New_York", "2024-11-03"),
+        ("America/Santiago", "2024-04-07"),
+    ],
+)
+def test_ends_of_intervals_across_a_change_of_the_clocks(zone, day, step, clock, order):
+    step, midnight = pd.Timedelta(step), pd.Timestamp(day)
+    starts = pd.date_range(midnight - 4 * step, midnight + pd.Timedelta("12h"), freq=step)
+    local = starts.tz_localize("UTC").tz_convert(zone)
+    ends = local.tz_localize(None) + step
+    if clock == "of the end":
+        ends = (local + step).tz_localize(None)
+    table = pd.DataFrame({"target": ends, "x": range(len(ends))})[::order]
+    options = {"hour_ending": True, "timezone": zone}
+    assert_counts_along(noted(read_series, table, **options)[0], starts)
+    issues = [table.assign(issued=midnight - pd.Timedelta(hours=k)) for k in (36, 60)]
+    forecasts, _ = noted(read_forecasts, pd.concat(issues), **options)
+    for _, issue in forecasts.groupby("issued"):
+        assert_counts_along(issue.droplevel("issued"), starts)
+
+
+@pytest.mark.parametrize("values", [(0, 1, "", 2), (0, "", 1, 2)])
+def test_a_blank_row_for_the_end_of_the_hour_that_is_skipped(tmp_path, values):
+    rows = "".join(f"2024-03-31 0{hour}:00,{x}\n" for hour, x in enumerate(values, 1))
+    frame, _ = from_text(tmp_path, "hour ending,x\n" + rows, timezone="Europe/Berlin")
+    assert_counts_along(frame, pd.date_range("2024-03-30 23:00", periods=3, freq="h"))

@@ -78,7 +78,8 @@ def on_one_clock(
         rows = pd.MultiIndex.from_arrays([series, *(stamps.local for stamps in columns)])
         earlier = ~rows.duplicated(keep="first" if targets[0] <= targets[-1] else "last")
         issues = [_localized(x, zone, np.zeros_like(earlier), cells) for x in columns[:-1]]
-        columns = [*issues, _localized(columns[-1], zone, earlier, cells)]
+        clock = columns[-1]._replace(local=_clock_times(columns[-1], zone, earlier, cells))
+        columns = [*issues, _localized(clock, zone, earlier, cells)._replace(local=targets)]
     for stamps in columns:
         moved = stamps.utc != stamps.local
         if moved.any():
@@ -87,6 +88,29 @@ def on_one_clock(
     in_utc = any(np.isfinite(stamps.offsets).any() for stamps in columns)
     offset = float(np.nan_to_num(columns[-1].offsets[targets.argmax()]))
     return [stamps.utc for stamps in columns], in_utc, offset
+
+
+def _clock_times(
+    stamps: Stamps, zone: str, earlier: np.ndarray, cells: pd.DataFrame
+) -> pd.DatetimeIndex:
+    """Each interval's start or its end, whichever has the offset that the file was written with.
+
+    As clocks jump from 02:00 to 03:00, some files end an interval at 02:00 and others at 03:00.
+    At each change the ends are taken only if they fit better: the times that the clocks repeat
+    should come twice, and those that they skip should have no numbers.
+    """
+
+    def fit(times: pd.DatetimeIndex) -> np.ndarray:
+        repeated = times.tz_localize(zone, "NaT", "shift_forward").isna() & ~earlier
+        skipped = times.tz_localize(zone, earlier, "NaT").isna()
+        skipped[skipped] = cells[skipped].map(is_number).any(axis=1)
+        return repeated.astype(int) - skipped
+
+    starts, ends = stamps.local, stamps.local + stamps.moved
+    if starts.equals(ends):
+        return starts
+    gain = pd.Series(fit(ends) - fit(starts)).groupby(starts.to_period("W")).transform("sum")
+    return ends.where(gain > 0, starts)
 
 
 def _localized(stamps: Stamps, zone: str, earlier: np.ndarray, cells: pd.DataFrame) -> Stamps:
