@@ -47,6 +47,8 @@ def test_scenarios(capsys, folder, weight, note):
         ("series.zip", {}, "2024-01-01", "D", 3, [4]),
         ("javascript_stamps.csv", {}, "2024-01-15", "h", 5, [5]),
         ("finer_later.csv", {"step": "h"}, "2024-05-06", "h", 44, [219]),
+        ("meter_number.csv", {}, "2024-05-06", "h", 48, [0.54]),
+        ("number_as_text.csv", {}, "2024-05-06", "h", 48, [0.54]),
     ],
 )
 def test_series(name, options, start, step, size, last):

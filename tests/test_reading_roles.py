@@ -247,3 +247,31 @@ def test_blocks_of_hours_and_weeks_with_a_prefix():
     assert [*noted(read_series, frame, time=["Date", "Block"])[0].index] == [*HOURS[::4]]
     weeks = pd.DataFrame({"Woche": [f"KW {k:02}/2024" for k in range(1, 9)], "x": 1.5})
     assert noted(read_series, weeks)[0].index[1] == pd.Timestamp("2024-01-08")
+
+
+@pytest.mark.parametrize(
+    ("name", "number"),
+    [("meter", 700123), ("MeterID", 7), ("Account No.", "000777"), ("MPAN", "1.20005E+12")],
+)
+def test_a_meters_number_is_no_series(name, number):
+    frame = table({name: number, "time": HOURS})
+    for reader, options in (read_series, {}), (read_forecasts, {"lead": "1D"}):
+        found, notes = noted(reader, frame, **options)
+        assert [*found] == ["load"] and f"dropped {name!r}" in notes
+    assert [*noted(read_series, frame, columns=[name, "load"])[0]] == [name, "load"]
+
+
+@pytest.mark.parametrize(
+    ("name", "numbers"), [("Anlage", 700123), ("meter", np.repeat([700123, 810456], 36))]
+)
+def test_what_may_be_a_meters_number_is_a_question(name, numbers):
+    frame = table({"time": HOURS, name: numbers})
+    assert f"{name!r}) may be a meter's number" in asked(read_series, frame)
+    assert [*noted(read_series, frame, columns="load")[0]] == ["load"]
+
+
+def test_constant_series_are_read():
+    constants = {"station": 0, "meter 2": 5, "capacity": 1_500_000, "site": 0.5}
+    frame = table({"time": HOURS, **constants, "store": HOURS.hour % 2, "meter": 700123 + VALUES})
+    assert [*noted(read_series, frame)[0]] == [*frame][1:]
+    assert [*noted(read_series, pd.DataFrame({"meter": 700123}, HOURS))[0]] == ["meter"]

@@ -11,9 +11,11 @@ from .joined import FILE
 from .messages import SeriesError, listing, note, quote, refuse
 from .numbers import is_number, label, share
 from .settings import Settings, as_list, resolve
-from .vocabulary import KEY, LABEL
+from .vocabulary import IDENTIFIER, KEY, LABEL, is_called
 
 _WHOLE = re.compile(r"\d+(\.0)?")
+#: Too many digits for a round constant, or a leading zero, or a long number as Excel shortens it.
+_SERIAL_NUMBER = re.compile(r"(\d{5,}[1-9]0*|0+[1-9]\d\d+)(\.0)?|\d[.,]\d{4,}E\+1\d")
 #: Labels that are more likely parts of a day or a year, or quantiles, than series.
 _NO_NAME = re.compile(
     r"(he?|hr|hour|stunde|s?p|period|q|m|w)\W*\d+[ab]?|\d\d? ?[-–] ?\d\d?|\d\d:?\d\d.*|median", re.I
@@ -110,6 +112,28 @@ def _refuse_merge(cells: pd.DataFrame, key: list[str], index: pd.Index, settings
             f"set key to {key + labels} if that marks series, name the column in {role} if it "
             f"is a time, or set key to {key} and repeated to 'mean' to merge the rows"
         )
+
+
+def without_identifiers(cells: pd.DataFrame) -> list[str]:
+    """The columns of numbers other than a meter's number or the like. Ask if one may be either."""
+    dropped = []
+    for name, column in cells.items():
+        distinct = [cell for cell in column.unique() if cell]
+        if len(column) < 3 or len(distinct) > max(1, len(column) / 10):
+            continue
+        headed, constant = is_called(name, IDENTIFIER), len(distinct) == 1
+        serial = all(map(_SERIAL_NUMBER.fullmatch, distinct))
+        if headed and constant and (serial or re.fullmatch(r"0*[1-9]\d*(\.0)?", distinct[0])):
+            dropped.append(name)
+        elif serial and (headed or constant) and cells.shape[1] > 1:
+            refuse(
+                column[column != ""],
+                "may be a meter's number or the like; set columns to the series",
+            )
+    if len(dropped) in (0, cells.shape[1]):
+        return list(cells.columns)
+    note(f"dropped {listing(dropped)}, as one number names every row; columns can choose it")
+    return list(cells.columns.drop(dropped))
 
 
 def series_names(keys: pd.DataFrame, index: pd.Index, settings: Settings) -> pd.Categorical:

@@ -9,7 +9,7 @@ from ..tables.names import words
 from . import limits
 from .clocks import is_clock
 from .grid import report_gap
-from .keys import series_names
+from .keys import series_names, without_identifiers
 from .messages import SeriesError, count, first, listing, note, quote
 from .numbers import is_number, parse_numbers, share
 from .roles import has_clock, time_groups
@@ -76,6 +76,7 @@ def to_series(
     chosen = resolve(settings.value, cells.columns, "value")
     if not (key or chosen):
         chosen = resolve(settings.columns, cells.columns, "columns")
+        chosen = chosen or without_identifiers(cells[_numeric_columns(cells)])
     chosen = chosen or _numeric_columns(cells)
     if not key:
         limits.check_limit(len(chosen), limits.MAX_SERIES, "series")

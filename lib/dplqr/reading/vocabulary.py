@@ -84,6 +84,10 @@ KEY = re.compile(
     r"\b(id|key|code|series|name|variable|region|zone|area|site|station|sensor|meter|node"
     r"|store|item|location|source)\b"
 )
+IDENTIFIER = re.compile(
+    r"(\w+ )*(id|code|serial|mpan|mprn|nmi|ean|pdl|prm|cups|\w*nummer|zahlpunkt)"
+    rf"|({KEY.pattern}|account|customer|contract|device|serial|zahler|compteur)( (number|no|nr))?"
+)
 LABEL = re.compile(r"\b(id|run|revision|version|member|scenario|sample|ensemble|draw)\b")
 TOTAL = re.compile(
     r"(grand |sub ?)?(totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|mittelwert"
