@@ -151,6 +151,11 @@ def test_a_coarsened_step_is_known_when_its_last_part_is(tmp_path):
         ("issued", "0.1,0.5,0.9", "0.5"),
         ("issued", "a_q10,a_q50,a_q90,b_q10,b_q50,b_q90", "a_q50,b_q50"),
         ("issued", "forecast,lower,upper", "forecast"),
+        ("issued", "forecast_load,lower_bound,upper_bound", None),
+        ("issued", "load forecast,Lo 80,Hi 80", None),
+        ("issued", "load,Lower Confidence Bound,Upper Confidence Bound", None),
+        ("issued", "a,b,lower_limit_a,upper_limit_a,lower_limit_b,upper_limit_b", "a,b"),
+        ("issued", "lower town,upper town,town", "lower town,upper town,town"),
         ("issued", "lower,upper,p1,p2,p3", "lower,upper,p1,p2,p3"),
     ],
 )

@@ -12,6 +12,8 @@ from .vocabulary import LEAD, is_called
 
 #: The words of ``yhat_lower`` or ``ETS-hi-90``, with the forecast's own name as the group.
 _BAND = re.compile(r"(.*?) ?\b(?:ci )?(?:lower|upper|lo|hi|low|high|std|sd)(?: bound)?(?: ?\d+)*")
+#: Words that mark an end of an interval whatever the forecast is called.
+_BOUND = re.compile(r"\b(lower|upper) (\w+ )?(bound|limit|ci)\b")
 #: ``load_p90``, ``0.9`` or ``90%``, with the forecast's own name and the level as groups.
 _LEVEL = re.compile(
     r"(.*?)[-_ ]*(?:(?<![a-z])(?:q|p|quantile|percentile)[-_ ]?(\d*\.?\d+)"
@@ -44,8 +46,10 @@ def _bands(names: list[str]) -> list[str]:
     repeats = {f"{words(name)} median" for name in names}
     medians = [name for name in names if words(name) in repeats]
     bands = {name: _BAND.fullmatch(words(name)) for name in names}
-    ends = [name for name, band in bands.items() if band and band[1] in centres]
-    return ends + medians if len(ends) > 1 else []
+    if sum(mentions(name, FORECAST) for name in names) == 1:  # A bare "lower" can only be its.
+        centres.add("")
+    ends = [x for x, band in bands.items() if mentions(x, _BOUND) or (band and band[1] in centres)]
+    return ends + medians if 1 < len(ends) < len(names) else []
 
 
 def _outer_quantiles(names: list[str]) -> list[str]:
