@@ -275,3 +275,34 @@ def test_constant_series_are_read():
     frame = table({"time": HOURS, **constants, "store": HOURS.hour % 2, "meter": 700123 + VALUES})
     assert [*noted(read_series, frame)[0]] == [*frame][1:]
     assert [*noted(read_series, pd.DataFrame({"meter": 700123}, HOURS))[0]] == ["meter"]
+
+
+def serial(stamps):
+    return np.round((stamps - pd.Timestamp("1899-12-30")) / DAY, 5)
+
+
+def unix(stamps):
+    return (stamps - pd.Timestamp("1970")) // pd.Timedelta("1s")
+
+
+@pytest.mark.parametrize("spell", [serial, unix])
+@pytest.mark.parametrize("step", ["h", "MS"])
+@pytest.mark.parametrize(
+    ("start", "end", "named"),
+    [("start time", "end time", False), ("timestamp", "end date", False), ("start", "end", True)],
+)
+def test_the_ends_of_an_interval_as_numbers(start, end, named, step, spell):
+    edges = pd.date_range("2025-07", periods=73, freq=step)
+    frame = table({start: spell(edges[:-1]), end: spell(edges[1:])})
+    expected = {"load": dict(zip(edges[:-1], VALUES, strict=True))}
+    found, notes = noted(read_series, frame, time=start if named else None)
+    assert found.to_dict() == expected and f"dropped {end!r} as times" in notes
+    assert noted(read_series, frame.assign(written=edges[:-1]))[0].to_dict() == expected
+    frame["issue date"] = spell(edges[:-1] - DAY)
+    found, _ = noted(read_forecasts, frame, target=start if named else None)
+    assert found.droplevel("issued").to_dict() == expected
+
+
+def test_a_series_as_large_as_a_serial_is_kept():
+    frame = table({"time": HOURS, "day end price": serial(HOURS) + VALUES % 7, "end": 45_000})
+    assert [*noted(read_series, frame)[0]] == [*frame][1:]

@@ -16,7 +16,7 @@ from .joined import FILE, Input, read_table
 from .keys import row_codes, split_key
 from .layout import stack_periods, to_series
 from .messages import SeriesError, count, first, no_effect, note, reporting
-from .roles import forecast_times
+from .roles import forecast_times, without_serials
 from .settings import Settings, checked
 from .stamps import parse_stamps
 from .vocabulary import CUTOFF
@@ -95,7 +95,8 @@ def forecasts_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict
 
         index = pd.MultiIndex.from_arrays([stamps.utc for stamps in written])
         taken = [name for group in (*groups, zone) for name in group]
-        keys, values = split_key(cells.drop(columns=taken), index, settings)
+        values = without_serials(cells.drop(columns=taken), written[-1].local, settings)
+        keys, values = split_key(values, index, settings)
         series = row_codes(keys)
         values = forecast_columns(values, cutoff, settings)
         times, utc, _ = on_one_clock(written, series, values, settings)

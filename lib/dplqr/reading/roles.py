@@ -2,16 +2,18 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from ..tables.names import FORECAST, mentions, words
+from ..tables.steps import DAY
 from . import vocabulary as names
 from .clocks import is_clock
 from .dates import is_date, spell_number
 from .joined import FILE
 from .messages import SeriesError, listing, no_effect, note
 from .numbers import is_number, share
-from .settings import Settings, resolve
+from .settings import Settings, as_list, resolve
 from .stamps import Group
 from .vocabulary import is_called
 
@@ -95,8 +97,11 @@ def time_groups(cells: pd.DataFrame, wanted: int = 1) -> list[Group]:
         return [year + (month or called(names.WEEK_OR_QUARTER))]
     elif len(groups) < wanted:
         headed = [x for x in columns if mentions(x, names.TIME, names.ISSUED, names.TARGET)]
-        numeric = [[x] for x in sorted(headed, key=len) if share(cells[x], spell_number) >= 0.9]
-        groups = (groups + [group for group in numeric if group not in groups])[:wanted]
+        numeric = [x for x in sorted(headed, key=len) if share(cells[x], spell_number) >= 0.9]
+        starts = [_serials(cells[x]) for x in numeric if not mentions(x, names.END, names.ISSUED)]
+        ends = [x for x in numeric if mentions(x, names.END)]
+        ends = [x for x in ends if any(_keeps_pace(cells[x], start) for start in starts)]
+        groups = (groups + [[x] for x in numeric if [x] not in groups and x not in ends])[:wanted]
 
     def doubts(clock: str) -> tuple[bool, ...]:
         period, end = mentions(clock, names.PERIOD), mentions(clock, names.SECONDARY_TIME)
@@ -115,6 +120,34 @@ def time_groups(cells: pd.DataFrame, wanted: int = 1) -> list[Group]:
             if len(groups) == 1 and share(cells[clock], is_number) >= 0.5:
                 group += called(names.MINUTE)
     return groups
+
+
+def without_serials(
+    cells: pd.DataFrame, stamps: pd.DatetimeIndex, settings: Settings
+) -> pd.DataFrame:
+    """Drop numbers that only give the stamps again, or the other ends of their intervals."""
+    named = as_list(settings.columns) + as_list(settings.value) + as_list(settings.key)
+    wanted = [words(name) for name in named]
+    headed = [x for x in cells.columns if mentions(x, names.TIME, names.START, names.END)]
+    times = [x for x in headed if words(x) not in wanted and _keeps_pace(cells[x], stamps)]
+    if times:
+        note(f"dropped {listing(times)} as times; columns or value can choose them")
+    return cells.drop(columns=times)
+
+
+def _serials(cells: pd.Series) -> pd.DatetimeIndex:
+    """The first cells as Excel serials or Unix times, with NaT for any that is neither."""
+    spelled = [spell_number(cell) or ("", "") for cell in cells.head(200)]
+    texts = [text.removesuffix("Z") if kind else "NaT" for text, kind in spelled]
+    return pd.DatetimeIndex(np.array(texts, "datetime64[us]"))
+
+
+def _keeps_pace(cells: pd.Series, stamps: pd.DatetimeIndex) -> bool:
+    """Whether numbers are times at one distance from the stamps, as nearly as months allow."""
+    times = _serials(cells)
+    gaps = (times - stamps[: len(times)]).dropna()
+    mostly_times = len(gaps) >= 0.9 * len(times)
+    return mostly_times and abs(gaps).max() <= 366 * DAY and gaps.max() - gaps.min() <= 3 * DAY
 
 
 def has_clock(cells: pd.Series) -> bool:

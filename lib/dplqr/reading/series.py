@@ -10,7 +10,7 @@ from .joined import Input, read_table
 from .keys import row_codes, split_key
 from .layout import stack_periods, to_series
 from .messages import reporting
-from .roles import series_time
+from .roles import series_time, without_serials
 from .settings import checked
 from .stamps import parse_stamps
 from .zones import on_one_clock, zone_column
@@ -92,7 +92,8 @@ def series_and_roles(path: Input, **options: Any) -> tuple[pd.DataFrame, dict[st
         cells = stack_periods(cells, settings)
         time, zone = series_time(cells, settings), zone_column(cells, settings)
         (written,) = parse_stamps(cells, [time], zone, settings)
-        keys, cells = split_key(cells.drop(columns=time + zone), written.utc, settings)
+        cells = without_serials(cells.drop(columns=time + zone), written.local, settings)
+        keys, cells = split_key(cells, written.utc, settings)
         series = row_codes(keys)
         (stamps,), utc, offset = on_one_clock([written], series, cells, settings)
         if settings.step:

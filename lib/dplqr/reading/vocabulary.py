@@ -69,9 +69,9 @@ TIME = re.compile(
     rf"|{WEEK.pattern}|{QUARTER.pattern}"
 )
 RECORDED = re.compile(r"\b(updated?|modified|created|publish\w*|issued?)\b")
-SECONDARY_TIME = re.compile(
-    rf"\b(end|ending|ende|to|until|bis|fin|final|hasta)\b|{RECORDED.pattern}"
-)
+START = re.compile(r"\b(start|starting|begin|beginning|beginn|from|von|debut|inicio|desde)\b")
+END = re.compile(r"\b(end|ending|ende|to|until|bis|fin|final|hasta)\b")
+SECONDARY_TIME = re.compile(f"{END.pattern}|{RECORDED.pattern}")
 CUTOFF = re.compile(r"\b(cut ?off|train\w* end|last (seen|observ\w*|obs|known|train\w*))\b")
 ISSUED = re.compile(
     r"\b(issu\w*|origin|run|init|initiali\w*|creat\w*|publi\w*|made|as ?of|vintage|ref"
