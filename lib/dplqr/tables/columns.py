@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
+from .names import check_names
 
 
 def as_frame(name: str, table: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -19,8 +20,7 @@ def as_frame(name: str, table: pd.DataFrame | pd.Series) -> pd.DataFrame:
 def numbers(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """The table with float values, of which NaN marks a gap, and distinct names as text."""
     table = table.set_axis(table.columns.map(str), axis=1)
-    if table.columns.has_duplicates:
-        raise ValueError(f"{name} has two columns {table.columns[table.columns.duplicated()][0]!r}")
+    check_names(name, list(table.columns))
     for column, values in table.items():
         if values.dtype.kind not in "biuf" or np.isinf(values.astype(float)).any():
             raise ValueError(f"the column {column!r} of {name} must hold finite numbers or NaN")
