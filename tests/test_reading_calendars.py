@@ -215,6 +215,13 @@ def test_a_stretch_with_a_finer_step(first, last, finer, ending, jitter):
     assert frame["x"].to_dict() == clean.resample("h").sum().to_dict()
 
 
+def test_a_finer_step_after_an_outage():
+    hours = pd.date_range("2024-01-13", periods=48, freq="h")
+    stamps = hours.union(pd.date_range("2024-01-15 06:45", periods=5, freq="15min"))
+    frame, _ = noted(read_series, pd.DataFrame({"n": 1}, stamps), step="h", repeated="sum")
+    assert list(frame["n"]["2024-01-15 06:00":]) == [1, 4]
+
+
 def test_a_reading_that_is_logged_twice_is_no_finer_step(tmp_path):
     hours = pd.date_range("2024-01-13", periods=12, freq="h")
     text = written("time", hours, "%F %T") + "2024-01-13 04:59:58,5\n"

@@ -54,7 +54,8 @@ def local_steps(
     rows = pd.DataFrame({"series": series, "stamp": stamps})
     distinct = rows.drop_duplicates().sort_values(["series", "stamp"])
     gaps = distinct.groupby("series")["stamp"].diff() / usual
-    distinct["share"] = gaps.rolling(5, center=True, min_periods=1).median()
+    around = gaps.where(gaps < 2).rolling(5, center=True, min_periods=1)  # Outages say nothing.
+    distinct["share"] = around.quantile(0.5, interpolation="lower")
     shares = rows.merge(distinct, how="left")["share"]
     return pd.TimedeltaIndex(shares.where(shares <= FINER, 1) * usual).round("us").as_unit("us")
 
