@@ -273,6 +273,7 @@ def test_what_may_be_a_meters_number_is_a_question(name, numbers):
 def test_constant_series_are_read():
     constants = {"station": 0, "meter 2": 5, "capacity": 1_500_000, "site": 0.5}
     frame = table({"time": HOURS, **constants, "store": HOURS.hour % 2, "meter": 700123 + VALUES})
+    frame["sensor"] = np.where(HOURS.hour == 9, 1, np.nan)
     assert [*noted(read_series, frame)[0]] == [*frame][1:]
     assert [*noted(read_series, pd.DataFrame({"meter": 700123}, HOURS))[0]] == ["meter"]
 
@@ -292,7 +293,7 @@ def unix(stamps):
     [("start time", "end time", False), ("timestamp", "end date", False), ("start", "end", True)],
 )
 def test_the_ends_of_an_interval_as_numbers(start, end, named, step, spell):
-    edges = pd.date_range("2025-07", periods=73, freq=step)
+    edges = pd.date_range("2019-07", periods=73, freq=step)
     frame = table({start: spell(edges[:-1]), end: spell(edges[1:])})
     expected = {"load": dict(zip(edges[:-1], VALUES, strict=True))}
     found, notes = noted(read_series, frame, time=start if named else None)

@@ -118,18 +118,16 @@ def without_identifiers(cells: pd.DataFrame) -> list[str]:
     """The columns of numbers other than a meter's number or the like. Ask if one may be either."""
     dropped = []
     for name, column in cells.items():
-        distinct = [cell for cell in column.unique() if cell]
-        if len(column) < 3 or len(distinct) > max(1, len(column) / 10):
+        filled = column[column != ""]
+        distinct = filled.unique()
+        if len(filled) < max(3, len(column) / 2) or len(distinct) > max(1, len(filled) / 10):
             continue
         headed, constant = is_called(name, IDENTIFIER), len(distinct) == 1
         serial = all(map(_SERIAL_NUMBER.fullmatch, distinct))
         if headed and constant and (serial or re.fullmatch(r"0*[1-9]\d*(\.0)?", distinct[0])):
             dropped.append(name)
         elif serial and (headed or constant) and cells.shape[1] > 1:
-            refuse(
-                column[column != ""],
-                "may be a meter's number or the like; set columns to the series",
-            )
+            refuse(filled, "may be a meter's number or the like; set columns to the series")
     if len(dropped) in (0, cells.shape[1]):
         return list(cells.columns)
     note(f"dropped {listing(dropped)}, as one number names every row; columns can choose it")
