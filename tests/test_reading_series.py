@@ -57,6 +57,7 @@ OTHERS = {
     "line": STEPS,
     "line of tenths": 1000 + STEPS / 10,
     "line with gaps": np.where(NOISE > 1, np.nan, STEPS),
+    "rounded line": (STEPS * 0.4).round(),
     "sawtooth": STEPS % 200,
     "stairs": STEPS // 50,
     "exponential": 1.01**STEPS,

@@ -39,9 +39,11 @@ def _only_rises(changes: Array) -> bool:
 
 def _like_demand(rises: Array) -> bool:
     """Whether the rises swell and ebb, and not just by the noise on a steady drift."""
+    if len(np.unique(rises)) <= 2:  # a straight line, perhaps rounded
+        return False
     excess = rises / rises.mean() - 1
     high = excess[np.abs(excess) > 0.1] > 0
-    if np.count_nonzero(high[1:] != high[:-1]) < 3:  # a straight line or a smooth curve
+    if np.count_nonzero(high[1:] != high[:-1]) < 3:  # a smooth curve
         return False
     # Noise has no busy spells, and if it were this large it would have made the series fall.
     in_spells = np.mean(excess[1:] * excess[:-1]) > 0.5 * excess.var()
