@@ -119,14 +119,18 @@ def without_identifiers(cells: pd.DataFrame) -> list[str]:
     dropped = []
     for name, column in cells.items():
         filled = column[column != ""]
-        distinct = filled.unique()
+        distinct = list(filled.unique())
         if len(filled) < max(3, len(column) / 2) or len(distinct) > max(1, len(filled) / 10):
             continue
-        headed, constant = is_called(name, IDENTIFIER), len(distinct) == 1
+        headed = is_called(name, IDENTIFIER)
+        constant = len(distinct) == 1 and cells.shape[1] > 1  # A lone column may be all there is.
+        if headed:  # A spreadsheet may have put marks between the thousands.
+            distinct = [re.sub(r"(?<=\d)[,. '](?=\d{3}\b)", "", cell) for cell in distinct]
         serial = all(map(_SERIAL_NUMBER.fullmatch, distinct))
-        if headed and constant and (serial or re.fullmatch(r"0*[1-9]\d*(\.0)?", distinct[0])):
+        whole = serial or re.fullmatch(r"0*[1-9]\d*(\.0)?", distinct[0])
+        if headed and constant and whole:
             dropped.append(name)
-        elif serial and (headed or constant) and cells.shape[1] > 1:
+        elif serial and (headed or constant):
             refuse(filled, "may be a meter's number or the like; set columns to the series")
     if len(dropped) in (0, cells.shape[1]):
         return list(cells.columns)
