@@ -251,7 +251,13 @@ def test_blocks_of_hours_and_weeks_with_a_prefix():
 
 @pytest.mark.parametrize(
     ("name", "number"),
-    [("meter", 700123), ("MeterID", 7), ("Account No.", "000777"), ("MPAN", "1.20005E+12")],
+    [
+        ("meter", 700123),
+        ("meter", "700,123"),
+        ("MeterID", 7),
+        ("Account No.", "000777"),
+        ("MPAN", "1.20005E+12"),
+    ],
 )
 def test_a_meters_number_is_no_series(name, number):
     frame = table({name: number, "time": HOURS})
@@ -275,7 +281,12 @@ def test_constant_series_are_read():
     frame = table({"time": HOURS, **constants, "store": HOURS.hour % 2, "meter": 700123 + VALUES})
     frame["sensor"] = np.where(HOURS.hour == 9, 1, np.nan)
     assert [*noted(read_series, frame)[0]] == [*frame][1:]
-    assert [*noted(read_series, pd.DataFrame({"meter": 700123}, HOURS))[0]] == ["meter"]
+    assert [*noted(read_series, pd.DataFrame({"site": 5}, HOURS))[0]] == ["site"]
+
+
+def test_a_meters_number_does_not_stand_in_for_blank_readings():
+    frame = pd.DataFrame({"meter": 700123, "kWh": np.nan}, HOURS)
+    assert "may be a meter's number" in asked(read_series, frame)
 
 
 def serial(stamps):
@@ -302,6 +313,11 @@ def test_the_ends_of_an_interval_as_numbers(start, end, named, step, spell):
     frame["issue date"] = spell(edges[:-1] - DAY)
     found, _ = noted(read_forecasts, frame, target=start if named else None)
     assert found.droplevel("issued").to_dict() == expected
+
+
+def test_serials_in_full_width_digits():
+    frame = pd.DataFrame({"date": ["４５３０６", "４５３０７"], "x": [1, 2]})
+    assert noted(read_series, frame)[0].index[0] == pd.Timestamp("2024-01-15")
 
 
 def test_a_series_as_large_as_a_serial_is_kept():

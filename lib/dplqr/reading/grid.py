@@ -53,7 +53,7 @@ def local_steps(
     """The usual step for each stamp, or the median of the five gaps around it if clearly finer."""
     rows = pd.DataFrame({"series": series, "stamp": stamps})
     distinct = rows.drop_duplicates().sort_values(["series", "stamp"])
-    gaps = distinct.groupby("series")["stamp"].diff() / usual
+    gaps = pd.to_timedelta(distinct.groupby("series")["stamp"].diff()) / usual
     around = gaps.where(gaps < 2).rolling(5, center=True, min_periods=1)  # Outages say nothing.
     distinct["share"] = around.quantile(0.5, interpolation="lower")
     shares = rows.merge(distinct, how="left")["share"]

@@ -146,8 +146,8 @@ def _keeps_pace(cells: pd.Series, stamps: pd.DatetimeIndex) -> bool:
     """Whether numbers are times at one distance from the stamps, as nearly as months allow."""
     times = _serials(cells)
     gaps = (times - stamps[: len(times)]).dropna()
-    mostly_times = len(gaps) >= 0.9 * len(times)
-    return mostly_times and abs(gaps).max() <= 366 * DAY and gaps.max() - gaps.min() <= 3 * DAY
+    mostly_times = len(gaps) > len(times) / 2
+    return mostly_times and abs(gaps[0]) <= 366 * DAY and gaps.max() - gaps.min() <= 3 * DAY
 
 
 def has_clock(cells: pd.Series) -> bool:

@@ -21,7 +21,7 @@ from .zones import Stamps, as_duration, is_daily
 #: The columns that together give a stamp.
 Group = list[str]
 
-_YEAR_AND_PART = r"^(?:[KC]W ?)?(?:(\d{4})[-/.· ]?(\d\d?)|(\d\d?)[-/.](\d{4}))(?:\.0)?$"
+_YEAR_AND_PART = r"(?a)^(?:[KC]W ?)?(?:(\d{4})[-/.· ]?(\d\d?)|(\d\d?)[-/.](\d{4}))(?:\.0)?$"
 _UNMOVED = pd.Timedelta(0).as_unit("us")
 
 

@@ -102,7 +102,7 @@ def _clock_times(
 
     def fit(times: pd.DatetimeIndex) -> np.ndarray:
         repeated = times.tz_localize(zone, "NaT", "shift_forward").isna() & ~earlier
-        skipped = times.tz_localize(zone, earlier, "NaT").isna()
+        skipped = np.array(times.tz_localize(zone, earlier, "NaT").isna())
         skipped[skipped] = cells[skipped].map(is_number).any(axis=1)
         return repeated.astype(int) - skipped
 
