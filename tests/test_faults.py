@@ -46,12 +46,27 @@ def test_scenarios(capsys, folder, weight, note):
         ("zone_column.csv", {}, "2024-11-03 04:00", "h", 5, [50]),
         ("series.zip", {}, "2024-01-01", "D", 3, [4]),
         ("javascript_stamps.csv", {}, "2024-01-15", "h", 5, [5]),
+        ("finer_later.csv", {"step": "h"}, "2024-05-06", "h", 44, [219]),
+        ("meter_number.csv", {}, "2024-05-06", "h", 48, [0.54]),
+        ("number_as_text.csv", {}, "2024-05-06", "h", 48, [0.54]),
     ],
 )
 def test_series(name, options, start, step, size, last):
     frame, _ = noted(read_series, FAULTS / name, **options)
     assert list(frame.index) == list(pd.date_range(start, periods=size, freq=step))
     assert list(frame.iloc[-1]) == last
+
+
+def test_quarter_hours_stay_in_their_hour():
+    frame, _ = noted(read_series, FAULTS / "finer_later.csv", step="h")
+    assert list(frame["price"]["2024-05-07 16:00":]) == [216, 217, 218, 219]
+
+
+def test_ends_of_hours_across_the_change_in_spring():
+    options = {"hour_ending": True, "timezone": "Europe/Lisbon"}
+    frame, _ = noted(read_series, FAULTS / "ends_in_spring.csv", **options)
+    hours = pd.date_range("2024-03-30 21:00", periods=8, freq="h")
+    assert frame["kWh"].to_dict() == dict(zip(hours, range(11, 19), strict=True))
 
 
 def test_hour_25_stays_in_its_day():

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dplqr import SeriesError
-from readers import from_text
+from dplqr import SeriesError, read_forecasts, read_series
+from readers import from_text, noted
 
 WEEKS = pd.date_range("2020-11-02", periods=14, freq="7D")  # 2020 has a week 53
 QUARTERS = pd.date_range("2021-07-01", periods=7, freq="QS")
@@ -190,3 +190,75 @@ def test_days_are_local_and_a_short_sum_is_reported(tmp_path):
     assert (
         list(frame["n"]) == [24, 24, 12] and "1 sum of under 24 values, first 2024-01-15" in notes
     )
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Paris", "Asia/Tokyo"])
+def test_timezone_names_the_local_clock_and_moves_no_stamp_that_has_an_offset(tmp_path, zone):
+    times = pd.date_range("2024-10-27", periods=6, freq="h", tz="Europe/Paris")
+    frame, _ = from_text(tmp_path, written("time", times, "%F %R%z"), timezone=zone)
+    assert_counts_along(frame, times.tz_convert(None))
+    assert frame.attrs["utc"] and frame.attrs["timezone"] == zone
+
+
+@pytest.mark.parametrize("jitter", [0, 5])
+@pytest.mark.parametrize("ending", [False, True])
+@pytest.mark.parametrize("finer", ["30min", "20min", "15min", "5min"])
+@pytest.mark.parametrize(("first", "last"), [(0, 2), (22, 24), (70, 72), (20, 72)])
+def test_a_stretch_with_a_finer_step(first, last, finer, ending, jitter):
+    hours = pd.date_range("2024-01-13", periods=73, freq="h")
+    edges = hours.union(pd.date_range(hours[first], hours[last], freq=finer))
+    clean = pd.Series(np.arange(len(edges) - 1.0), edges[:-1], name="x")
+    noise = np.random.default_rng(0).integers(-jitter, jitter + 1, len(clean))
+    stamps = (edges[1:] if ending else edges[:-1]) + pd.to_timedelta(noise, "s")
+    options = {"step": "h", "repeated": "sum", "hour_ending": ending}
+    frame, _ = noted(read_series, clean.set_axis(stamps).to_frame(), **options)
+    assert frame["x"].to_dict() == clean.resample("h").sum().to_dict()
+
+
+def test_a_finer_step_after_an_outage():
+    hours = pd.date_range("2024-01-13", periods=48, freq="h")
+    stamps = hours.union(pd.date_range("2024-01-15 06:45", periods=5, freq="15min"))
+    frame, _ = noted(read_series, pd.DataFrame({"n": 1}, stamps), step="h", repeated="sum")
+    assert list(frame["n"]["2024-01-15 06:00":]) == [1, 4]
+
+
+def test_a_reading_that_is_logged_twice_is_no_finer_step(tmp_path):
+    hours = pd.date_range("2024-01-13", periods=12, freq="h")
+    text = written("time", hours, "%F %T") + "2024-01-13 04:59:58,5\n"
+    assert_counts_along(from_text(tmp_path, text, step="h")[0], hours)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("clock", ["of the end", "of the start"])
+@pytest.mark.parametrize("step", ["1h", "30min", "15min"])
+@pytest.mark.parametrize(
+    ("zone", "day"),
+    [
+        ("Europe/Lisbon", "2024-03-31"),
+        ("Europe/Lisbon", "2024-10-27"),
+        ("America/New_York", "2024-03-10"),
+        ("America/New_York", "2024-11-03"),
+        ("America/Santiago", "2024-04-07"),
+    ],
+)
+def test_ends_of_intervals_across_a_change_of_the_clocks(zone, day, step, clock, order):
+    step, midnight = pd.Timedelta(step), pd.Timestamp(day)
+    starts = pd.date_range(midnight - 4 * step, midnight + pd.Timedelta("12h"), freq=step)
+    local = starts.tz_localize("UTC").tz_convert(zone)
+    ends = local.tz_localize(None) + step
+    if clock == "of the end":
+        ends = (local + step).tz_localize(None)
+    table = pd.DataFrame({"target": ends, "x": range(len(ends))})[::order]
+    options = {"hour_ending": True, "timezone": zone}
+    assert_counts_along(noted(read_series, table, **options)[0], starts)
+    issues = [table.assign(issued=midnight - pd.Timedelta(hours=k)) for k in (36, 60)]
+    forecasts, _ = noted(read_forecasts, pd.concat(issues), **options)
+    for _, issue in forecasts.groupby("issued"):
+        assert_counts_along(issue.droplevel("issued"), starts)
+
+
+@pytest.mark.parametrize("values", [(0, 1, "", 2), (0, "", 1, 2)])
+def test_a_blank_row_for_the_end_of_the_hour_that_is_skipped(tmp_path, values):
+    rows = "".join(f"2024-03-31 0{hour}:00,{x}\n" for hour, x in enumerate(values, 1))
+    frame, _ = from_text(tmp_path, "hour ending,x\n" + rows, timezone="Europe/Berlin")
+    assert_counts_along(frame, pd.date_range("2024-03-30 23:00", periods=3, freq="h"))

@@ -247,3 +247,79 @@ def test_blocks_of_hours_and_weeks_with_a_prefix():
     assert [*noted(read_series, frame, time=["Date", "Block"])[0].index] == [*HOURS[::4]]
     weeks = pd.DataFrame({"Woche": [f"KW {k:02}/2024" for k in range(1, 9)], "x": 1.5})
     assert noted(read_series, weeks)[0].index[1] == pd.Timestamp("2024-01-08")
+
+
+@pytest.mark.parametrize(
+    ("name", "number"),
+    [
+        ("meter", 700123),
+        ("meter", "700,123"),
+        ("MeterID", 7),
+        ("Account No.", "000777"),
+        ("MPAN", "1.20005E+12"),
+    ],
+)
+def test_a_meters_number_is_no_series(name, number):
+    frame = table({name: number, "time": HOURS})
+    for reader, options in (read_series, {}), (read_forecasts, {"lead": "1D"}):
+        found, notes = noted(reader, frame, **options)
+        assert [*found] == ["load"] and f"dropped {name!r}" in notes
+    assert [*noted(read_series, frame, columns=[name, "load"])[0]] == [name, "load"]
+
+
+@pytest.mark.parametrize(
+    ("name", "numbers"), [("Anlage", 700123), ("meter", np.repeat([700123, 810456], 36))]
+)
+def test_what_may_be_a_meters_number_is_a_question(name, numbers):
+    frame = table({"time": HOURS, name: numbers})
+    assert f"{name!r}) may be a meter's number" in asked(read_series, frame)
+    assert [*noted(read_series, frame, columns="load")[0]] == ["load"]
+
+
+def test_constant_series_are_read():
+    constants = {"station": 0, "meter 2": 5, "capacity": 1_500_000, "site": 0.5}
+    frame = table({"time": HOURS, **constants, "store": HOURS.hour % 2, "meter": 700123 + VALUES})
+    frame["sensor"] = np.where(HOURS.hour == 9, 1, np.nan)
+    assert [*noted(read_series, frame)[0]] == [*frame][1:]
+    assert [*noted(read_series, pd.DataFrame({"site": 5}, HOURS))[0]] == ["site"]
+
+
+def test_a_meters_number_does_not_stand_in_for_blank_readings():
+    frame = pd.DataFrame({"meter": 700123, "kWh": np.nan}, HOURS)
+    assert "may be a meter's number" in asked(read_series, frame)
+
+
+def serial(stamps):
+    return np.round((stamps - pd.Timestamp("1899-12-30")) / DAY, 5)
+
+
+def unix(stamps):
+    return (stamps - pd.Timestamp("1970")) // pd.Timedelta("1s")
+
+
+@pytest.mark.parametrize("spell", [serial, unix])
+@pytest.mark.parametrize("step", ["h", "MS"])
+@pytest.mark.parametrize(
+    ("start", "end", "named"),
+    [("start time", "end time", False), ("timestamp", "end date", False), ("start", "end", True)],
+)
+def test_the_ends_of_an_interval_as_numbers(start, end, named, step, spell):
+    edges = pd.date_range("2019-07", periods=73, freq=step)
+    frame = table({start: spell(edges[:-1]), end: spell(edges[1:])})
+    expected = {"load": dict(zip(edges[:-1], VALUES, strict=True))}
+    found, notes = noted(read_series, frame, time=start if named else None)
+    assert found.to_dict() == expected and f"dropped {end!r} as times" in notes
+    assert noted(read_series, frame.assign(written=edges[:-1]))[0].to_dict() == expected
+    frame["issue date"] = spell(edges[:-1] - DAY)
+    found, _ = noted(read_forecasts, frame, target=start if named else None)
+    assert found.droplevel("issued").to_dict() == expected
+
+
+def test_serials_in_full_width_digits():
+    frame = pd.DataFrame({"date": ["４５３０６", "４５３０７"], "x": [1, 2]})
+    assert noted(read_series, frame)[0].index[0] == pd.Timestamp("2024-01-15")
+
+
+def test_a_series_as_large_as_a_serial_is_kept():
+    frame = table({"time": HOURS, "day end price": serial(HOURS) + VALUES % 7, "end": 45_000})
+    assert [*noted(read_series, frame)[0]] == [*frame][1:]
