@@ -225,3 +225,14 @@ def test_after_a_failed_ask_there_is_no_bid_until_one_succeeds(desk, broken):
     Path(broken).write_text(good)
     desk.ask(SERIES[: 24 * 61])
     assert desk.bid().index[0] == "2024-03-02T00:00:00"
+
+
+def test_a_file_that_was_cut_short_by_mistake_loses_no_lesson():
+    buyer = buyer_of(SERIES[: 24 * 60])
+    trade(buyer, TABLE, SERIES, 60, 100)
+    before, statement = buyer.table(), buyer.statement()
+    buyer.observe(day(SERIES, 70, 99) * np.nan)
+    assert buyer.window.equals(day(SERIES, 70).index)
+    buyer.observe(day(SERIES, 70, 99))
+    np.testing.assert_allclose(buyer.table(), before, 0.02)
+    assert buyer.state.learner.hedge.rounds == 40 and buyer.statement().equals(statement)

@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from dplqr import SeriesError, read_forecasts, read_series
+from dplqr import Buyer, Purchase, SeriesError, Source, Study, read_forecasts, read_series
 from dplqr.cli import main
 from problems import ROOT
 from readers import noted
@@ -89,3 +89,12 @@ def test_forecasts():
     frame, _ = noted(read_forecasts, FAULTS / "no_issue_time.csv", lead="1D")
     assert frame.to_dict("list") == {"day-ahead forecast": list(range(50, 56))}
     assert frame.index[0] == (pd.Timestamp("2024-01-14"), pd.Timestamp("2024-01-15"))
+
+
+def test_a_study_and_a_buyer_stop_at_a_running_total():
+    series, source = read_series(FAULTS / "running_total.csv"), Source(1, 1, 1)
+    with pytest.raises(ValueError, match="'import kWh' of history keeps rising"):
+        Buyer(series, Purchase(1), [source], 1)
+    with pytest.raises(ValueError, match="'import kWh' of series keeps rising"):
+        Study(series, Purchase(1), [(source, "linear")], test=0.5)
+    assert len(Buyer(series, Purchase(1), [source], 1, bounds=[8000, 9000]).predict()) == 1

@@ -131,7 +131,7 @@ def test_windows_at_every_hour_start_once_each(zone, date, hours):
     assert played.regret.sum() < played.free.sum()
 
 
-@pytest.mark.parametrize(("zone", "date", "hours"), CHANGES[:2])
+@pytest.mark.parametrize(("zone", "date", "hours"), CHANGES)
 def test_a_battery_plans_the_hours_that_the_day_has(zone, date, hours):
     _, days = around(zone, date)
     whole = dplqr.Battery(10, 40, hours)

@@ -26,6 +26,7 @@ from ..tables.clock import Clock, microseconds, within
 from ..tables.frames import regular
 from ..tables.local import by_local_days
 from ..tables.steps import seasons
+from ..tables.totals import refuse_totals
 from .amending import amended
 from .archive import Archive
 from .costs import LoadCosts, costs_of
@@ -83,6 +84,8 @@ class Buyer:
         budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
         if not (hasattr(controller, "horizon") and hasattr(controller, "regret_matrix")):
             raise ValueError("controller must have a horizon and a regret_matrix, as an LQR has")
+        if bounds is None:
+            refuse_totals("history", frame)
         frame = by_local_days(frame, check.count("horizon", controller.horizon))
         seen, index = len(frame), pd.DatetimeIndex(frame.index)
         timing = Timing(controller.horizon, delay, *seasons(index, seen, season))

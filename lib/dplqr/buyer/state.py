@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Array, Origins
 from .._windows import Windows
+from ..forecasting.windows import Scaling
 from ..tables.clock import Clock
 from .costs import regret_of
 from .enquiry import Enquiry
@@ -66,10 +67,9 @@ class State:
         free, learner = self.free, self.learner
         if np.isnan(series).all(axis=0).any():
             raise ValueError("these corrections would leave a series without any value")
-        # A value that is withdrawn was as wrong as it was unusual.
-        errors = np.nan_to_num(
-            free.kept - np.where(np.isnan(series), np.nanmean(series, 0), series)
-        )
+        # A value that is withdrawn was wrong by as much as it lay outside all the others.
+        plausible = free.kept.clip(*Scaling.fit(series).bounds.T)
+        errors = np.nan_to_num(free.kept - np.where(np.isnan(series), plausible, series))
         if (end := _end(series)) < _end(free.kept):
             self.clock.next = self.clock.stamps(end - len(series), 1)[0]
             series, self.start = series[:end], 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -65,7 +66,9 @@ def predict(file: Path, paths: Sequence[Path], out: Path | None) -> str:
         costs = buyer.state.learner.costs
         if costs and isinstance(costs.controller, Battery):
             name = f"{CHARGING}_" if CHARGING in forecast else CHARGING
-            forecast[name] = costs.controller.actions(_zoned(buyer, forecast)).round(6)
+            forecast[name] = (
+                replace(costs.controller, horizon=len(forecast)).actions(forecast).round(6)
+            )
         buyer.save(file)
     text = dated_csv(_zoned(buyer, forecast))
     if out is None:

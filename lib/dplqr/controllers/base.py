@@ -40,8 +40,9 @@ def on_its_day(method: _Method) -> _Method:
     def fitted(self: Any, *windows: Any, **named: Any) -> Any:
         for times in map(stamps, [*windows, *named.values()]):
             if getattr(times, "tz", None) and len(times) > 1:
-                change = (times[-1].utcoffset() - times[0].utcoffset()).total_seconds() / 3600
-                if len(times) + change / self.hours == self.horizon:
+                step = times[1] - times[0]
+                change = (times[-1] + step).utcoffset() - (times[0] - step).utcoffset()
+                if len(times) + change / step == self.horizon:
                     return method(replace(self, horizon=len(times)), *windows, **named)
         return method(self, *windows, **named)
 

@@ -34,6 +34,7 @@ from ..source import Source
 from ..tables.clock import Clock
 from ..tables.frames import regular
 from ..tables.local import by_local_days, instants, plain
+from ..tables.totals import refuse_totals
 from .evaluation import mean_interval
 from .report import Report
 from .runs import Run, exact_run, planned, private_run
@@ -115,6 +116,8 @@ class Study:
         sample: str = "exact",
     ) -> None:
         self.series, self.system = regular("series", series), system
+        if bounds is None:
+            refuse_totals("series", self.series)
         if not (hasattr(system, "horizon") and hasattr(system, "regret_matrix")):
             raise ValueError(
                 "system must be an LQR, a Battery or a Purchase, or have a horizon and a "

@@ -26,7 +26,7 @@ def refuse_totals(name: str, frame: pd.DataFrame) -> None:
             raise ValueError(
                 f"the column {column!r} of {name} keeps rising, like a meter's running total; "
                 "give the amount in each step instead, as with .diff().shift(-1), and leave a "
-                "blank where the meter was reset"
+                "blank where the meter was reset. If it is no total, set bounds"
             )
 
 
