@@ -155,3 +155,11 @@ def test_the_old_name_of_regret_per_payment_still_opens(desk):
     assert reports[0] == reports[1] and "At this price the best budget" in " ".join(
         reports[0].split()
     )
+
+
+def test_a_new_price_of_imbalance_leaves_past_savings_as_they_were():
+    buyer = buyer_of(SERIES[: 24 * 60], controller=dplqr.Purchase(24, price=50))
+    trade(buyer, TABLE, SERIES, 60, 65)
+    before = buyer.statement()
+    buyer.amend(controller=dplqr.Purchase(24, short=90, long=10))
+    assert buyer.statement().equals(before) and before["saved"].notna().all()

@@ -201,6 +201,8 @@ def test_ask_takes_the_files_word_for_every_row(desk):
     assert desk.bid().index[0] == "2024-04-03T00:00:00"
     desk.ask(SERIES[: 24 * 62 - 6])
     assert desk.bid().index.equals(clean.index)
+    desk.ask()
+    assert "the window of the last ask" in desk.notes
     desk.ask(day(SERIES, 61))  # A file may hold only the latest rows.
     np.testing.assert_allclose(desk.bid(), clean, 1e-9)
 

@@ -214,18 +214,21 @@ class Buyer:
             budget: for each window.
             controller: the same kind of battery or purchase, with other sizes or prices.
         """
-        state = copy.deepcopy(self.state)
-        clock, free, old = state.clock, state.free, state.learner
+        old = self.state.learner
         sources = self.sources if sources is None else _named(sources)
         budget = old.orders.budget if budget is None else budget
         budget = check.number("budget", budget, least=0, most=MAX_BUDGET)
         costs = old.costs if controller is None else self._costs(controller)
-        same_costs = controller is None or (old.costs and old.costs.controller == controller)
-        if same_costs and (sources, budget) == (self.sources, old.orders.budget):
+        new_costs = costs and old.costs and costs.controller != old.costs.controller
+        if not new_costs and (sources, budget) == (self.sources, old.orders.budget):
             return
-        sources = in_units(sources, free.scaling, clock.columns)
-        orders = Orders(sources, budget, clock.columns, free.timing.horizon)
-        state.learner, state.asked = amended(old, free, orders, costs), None
+        state = copy.deepcopy(self.state)
+        free, columns = state.free, state.clock.columns
+        if new_costs:  # Past savings are at the prices of their time.
+            state.journal.close(free, state.loss, keep=0)
+        sources = in_units(sources, free.scaling, columns)
+        orders = Orders(sources, budget, columns, free.timing.horizon)
+        state.learner, state.asked = amended(state.learner, free, orders, costs), None
         state.catch_up()
         self.state = state
 
@@ -237,14 +240,13 @@ class Buyer:
         made. That is NaN until the outcome is known. It is in dollars if the controller has a
         price, and else in MWh of imbalance or in regret.
         """
-        clock, journal, costs = self.state.clock, self.state.journal, self.state.learner.costs
+        clock, journal = self.state.clock, self.state.journal
         rows = journal.rows(self.state.free, self.state.loss)
-        dollars = costs.controller.dollars if isinstance(costs, LoadCosts) else None
         columns = {
             "source": [journal.names[i] for i in rows.sources],
             "payment": rows.payments,
             "epsilon": rows.epsilons,
-            "saved": rows.saved * (dollars or 1),
+            "saved": rows.saved,
         }
         times = pd.to_datetime(rows.times, unit="us", utc=bool(clock.zone))
         return pd.DataFrame(columns, clock.shown_as(times))

@@ -66,8 +66,10 @@ class Enquiry:
         return self.clock.stamps(first, self.free.timing.horizon)
 
     def _steps(self, i: int) -> tuple[pd.DatetimeIndex, Origins, int]:
-        """The real steps that source i is asked about; and of its entries for those steps, the
-        one that stands for each entry of the grid, and their number."""
+        """The real steps that source i is asked about, and how its entries for them are read.
+
+        That is, which of those entries stands for each entry of the grid, and how many there are.
+        """
         grid = self._grid(self.orders.sources[i].channel.counted)
         times, p = self.clock.real(grid), self.orders.sizes[i] // self.free.timing.horizon
         steps = times.get_indexer(instants(grid, self.clock.zone), "nearest")

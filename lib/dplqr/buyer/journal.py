@@ -46,11 +46,11 @@ class Journal:
         again = (self.open.times == rows.times[0]) & np.isin(self.open.sources, sources)
         self.open = self.open[~again] + rows.plus(sources=sources)
 
-    def close(self, free: FreeForecast, loss: Loss) -> None:
+    def close(self, free: FreeForecast, loss: Loss, keep: int = OPEN) -> None:
         """Fix the savings of all but the latest rows, before the buyer forgets their outcomes."""
         origins = self.open.origins
         ended = origins + free.timing.horizon <= free.follower.seen
-        done = ended & (np.arange(len(origins)) < len(origins) - OPEN)
+        done = ended & (np.arange(len(origins)) < len(origins) - keep)
         done |= origins < free.settled.now
         if done.any():
             self.closed += _scored(self.open[done], free, loss)

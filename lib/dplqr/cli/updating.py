@@ -56,7 +56,8 @@ def up_to_date(scenario: Scenario, file: Path, start: str | None) -> Buyer:
         _check_fixed_terms(buyer, scenario, system, frame)
         _take_clock(buyer, clock, table.attrs["timezone"])
     daily = scenario.every * step == DAY > step
-    by_days = daily and buyer.state.asked and _wall(buyer, buyer.state.origin).is_normalized
+    last = buyer.state.origin if buyer.state.asked else None
+    by_days = daily and last and _wall(buyer, last).is_normalized
     _take_rows(buyer, rows, seen)
     controller = system if isinstance(system, LoadController) else None
     buyer.amend(sources=_sources(buyer, scenario), budget=scenario.budget, controller=controller)
@@ -64,6 +65,9 @@ def up_to_date(scenario: Scenario, file: Path, start: str | None) -> Buyer:
         earliest = buyer.state.free.origin
         first = _wall(buyer, earliest).ceil("D")[0] if by_days else _real(buyer, earliest)[0]
     buyer.ask(first)
+    if start is None and buyer.state.origin == last:
+        note = "this is the window of the last ask; if readings are late, give --start"
+        warnings.warn(note, stacklevel=1)
     return buyer
 
 
