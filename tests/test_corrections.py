@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import dplqr
-from desk import LAPLACE, SYMBOL, answers, buyer_of, day, fixed, load, miss, said, trade
+from desk import LAPLACE, SCENARIO, SYMBOL, answers, buyer_of, day, fixed, load, miss, said, trade
 from dplqr.buyer.storing import to_bytes
 
 SERIES = load(140)
@@ -238,3 +238,38 @@ def test_a_file_that_was_cut_short_by_mistake_loses_no_lesson():
     buyer.observe(day(SERIES, 70, 99))
     np.testing.assert_allclose(buyer.table(), before, 0.02)
     assert buyer.state.learner.hedge.rounds == 40 and buyer.statement().equals(statement)
+
+
+def test_an_early_date_in_a_file_of_the_latest_rows_erases_nothing(desk):
+    desk.ask(SERIES[: 24 * 100])
+    pd.concat([day(SERIES, 100)[:1].shift(freq="-31D"), day(SERIES, 90, 100)]).to_csv("load.csv")
+    assert "check their dates" in desk("ask s.toml", 1)
+    desk.ask(day(SERIES, 90, 100))
+    assert np.isfinite(dplqr.Buyer.load("buyer.npz").state.free.kept).all()
+
+
+def test_requests_for_several_days_outlast_readings_that_come_and_go():
+    buyer, starts = buyer_of(SERIES[: 24 * 60 - 6]), SERIES.index[24 * 60 :: 24][:3]
+    requests = [buyer.ask(start) for start in starts]
+    buyer.observe(day(SERIES, 59))
+    assert [buyer.ask(start) for start in starts[::-1]] == requests[::-1]
+    buyer.observe(day(SERIES, 59)[-1:] * np.nan)
+    assert [buyer.ask(start) for start in starts] == requests
+
+
+def test_a_day_that_one_more_reading_would_skip_can_still_be_asked_for(desk):
+    delayed = SCENARIO.replace("[purchase]", "delay = 14\n[purchase]")
+    desk.ask(SERIES[: 24 * 60 + 10], scenario=delayed)
+    desk.ask(SERIES[: 24 * 61 + 11])
+    assert "days since the last window are left out" in desk.notes
+    desk.ask(options="--start 2024-03-03")
+    assert desk.bid().index[0] == "2024-03-03T00:00:00"
+    assert "start is past" in desk("ask s.toml --start 2024-03-02", 1)
+
+
+@pytest.mark.parametrize("step", ["B", "MS"])
+def test_a_purchase_goes_on_where_steps_differ_in_length(desk, step):
+    series = SERIES[:203].set_axis(pd.date_range("2000-01-01", periods=203, freq=step, name="time"))
+    for end in (200, 201, 202):
+        desk.ask(series[:end], scenario=SCENARIO.replace("24", "1"))
+        assert desk.bid().index[0] == series.index[end].isoformat()

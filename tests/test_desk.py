@@ -86,7 +86,8 @@ def test_a_statement_has_what_each_release_saved(tmp_path):
                 releases[:i] + releases[i + 1 :]
             )
             expected.append([truth.index[0], release.source, 24 * 50 * (miss(alone, truth) - both)])
-        buyer.predict(releases)  # A second call pays nothing more.
+        for again in (releases, releases[:1]):  # Further calls change nothing.
+            buyer.predict(again)
         assert buyer.statement()["saved"].iloc[-1:].isna().all()
         buyer.observe(day(readings, k))
     buyer.observe(day(SERIES, 125))
@@ -175,7 +176,12 @@ def test_an_ordinary_year_gives_the_bids_of_a_clean_one(desk, seeded):
     ours, best = (np.array([*map(purchase.regret, x, days[60:])]) for x in (bids, clean_bids))
     # Where the last day's readings were wrong or late at the time, no buyer could have known.
     informed = np.array([k % 14 != 0 and k % 10 != 3 and k != 151 for k in range(60, 425)])
-    print(ours.sum() / best.sum(), ours[informed].sum() / best[informed].sum(), informed.sum())
+    print(
+        ours.sum() / best.sum(),
+        ours[informed].sum() / best[informed].sum(),
+        informed.sum(),
+        miss(pd.concat(bids), pd.concat(clean_bids)),
+    )
     assert ours.sum() < 1.12 * best.sum() and ours[informed].sum() < 1.05 * best[informed].sum()
     assert miss(pd.concat(bids), pd.concat(clean_bids)) < 2  # The load's surprise is 9.6.
 

@@ -180,8 +180,18 @@ def test_a_buyer_that_was_fixed_in_utc_moves_to_the_local_clock(desk):
     assert moved.index[0] == "2024-04-10T00:00:00+02:00"
     desk.ask(options="--buyer new.npz")
     np.testing.assert_allclose(moved, desk.bid("--buyer new.npz"), atol=0.2)
-    Path("s.toml").write_text(ZONED.replace(BERLIN, "Europe/London"))
-    assert "scenario's timezone" in desk("ask s.toml", 1)
+    for zone in ("Europe/London", "Asia/Tokyo", "UTC"):
+        Path("s.toml").write_text(ZONED.replace(BERLIN, zone))
+        assert "scenario's timezone" in desk("ask s.toml", 1)
+
+
+def test_a_series_that_was_read_with_a_zone_has_local_days_in_utc(tmp_path):
+    series, days = around(BERLIN, "2024-03-31")
+    series[: 24 * 39].to_csv(tmp_path / "load.csv")
+    with pytest.warns(dplqr.SeriesWarning, match="to UTC"):
+        buyer = buyer_of(dplqr.read_series(tmp_path / "load.csv", timezone=BERLIN))
+    buyer.ask("2024-03-31")
+    assert list(buyer.predict().index) == list(days[40].index.tz_convert(None))
 
 
 def test_init_and_run_cover_every_local_day(desk):
@@ -191,5 +201,6 @@ def test_init_and_run_cover_every_local_day(desk):
     desk(f"init load.csv timezone={BERLIN} north.csv")
     report = desk("run scenario.toml --out results")
     assert "nothing for" not in desk.notes and "22:00:00 to 2024-11-24 23:00:00" in report
+    series[:-6].tz_localize(None).to_csv("load.csv")
     desk("ask scenario.toml --buyer results/buyer.npz")
     assert desk.bid("--buyer results/buyer.npz").index[0] == "2024-11-26T00:00:00+01:00"

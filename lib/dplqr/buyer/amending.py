@@ -8,9 +8,9 @@ import numpy as np
 from .._checks import Array, Origins
 from .._windows import Windows
 from ..source import Source, names_of
-from .archive import Archive
+from .archive import Archive, whole
 from .costs import Costs
-from .free_forecast import FreeForecast, past_origins
+from .free_forecast import FEWEST, FreeForecast, past_origins
 from .learner import Learner
 from .orders import Orders
 
@@ -27,6 +27,8 @@ def amended(old: Learner, free: FreeForecast, orders: Orders, costs: Costs | Non
     if archive is None or back != free.back:  # The past windows that it needs are made afresh.
         free.back = back
         past = free.revise(free.kept, past_origins(free.follower.seen, free.timing))
+        if len(whole(past)) < FEWEST:
+            raise ValueError("the buyer has kept too few rows for these terms; start another buyer")
         archive = Archive(free.history(past, old.psi, bool(costs)))
     new = Learner(orders, free.timing, old.rounds, old.psi, costs, archive)
 

@@ -143,10 +143,11 @@ class Buyer:
         readings come. Only new terms, or a large correction, change them.
         """
         state = self.state
-        if start is not None and (origin := self._origin(start)) != state.origin:
-            state.start, state.asked = origin, None
-        state.asked = state.asked or state.enquiry()
-        return list(state.asked.requests().values())
+        if start is not None:
+            state.start = self._origin(start)
+        if state.origin not in state.asked:
+            state.asked[state.origin] = state.enquiry()
+        return list(state.asked[state.origin].requests().values())
 
     def predict(self, releases: Iterable[Release | None] = ()) -> pd.DataFrame:
         """The forecast for the window, in real units, from the releases that have come.
@@ -158,14 +159,13 @@ class Buyer:
         For a purchase with ``short`` and ``long``, it is the quantile that is best to bid.
         """
         state, learner = self.state, self.state.learner
-        enquiry = state.asked or state.enquiry()
+        enquiry = state.asked.get(state.origin) or state.enquiry()
         sent = enquiry.sent(releases)
         answered = np.array([len(values) > 0 for values in sent])
-        if state.asked and not answered.any():  # Only a release needs the forecast that it answers.
+        if not answered.any():  # Only a release needs the forecast that it answers.
             enquiry = state.enquiry()
         window = learner.weighed(learner.read(enquiry.orders, enquiry.window, answered[None], sent))
-        learner.await_outcomes(window)
-        if answered.any():
+        if learner.await_outcomes(window) and answered.any():
             self._enter(enquiry, window, np.flatnonzero(answered))
         scaled = learner.bids(window).reshape(learner.timing.horizon, -1)
         return state.clock.shown_table(state.free.scaling.undo(scaled), self._grid)
@@ -228,12 +228,12 @@ class Buyer:
             state.journal.close(free, state.loss, keep=0)
         sources = in_units(sources, free.scaling, columns)
         orders = Orders(sources, budget, columns, free.timing.horizon)
-        state.learner, state.asked = amended(state.learner, free, orders, costs), None
+        state.learner, state.asked = amended(state.learner, free, orders, costs), {}
         state.catch_up()
         self.state = state
 
     def statement(self) -> pd.DataFrame:
-        """A row for each release that it has used, by its window's first stamp.
+        """A row for each release that its bids have used, by the window's first stamp.
 
         It has the ``source``, the ``payment``, the release's ``epsilon``, and what it ``saved``:
         the loss of the forecast that the buyer would have made without it, less that of the one it
@@ -259,7 +259,8 @@ class Buyer:
         If sources share a dataset, a further column has the sum of their ε. If any protects a
         customer, another has the ε of a year at that payment.
         """
-        learner, orders = self.state.learner, (self.state.asked or self.state.learner).orders
+        learner = self.state.learner
+        orders = (self.state.asked.get(self.state.origin) or learner).orders
         epsilons = orders.shares * [*map(Source.parts, self.sources, orders.sizes)]
         columns = {"payment": orders.payments, "ε per release": epsilons, "gain": learner.played}
         for group in datasets(self.sources).values():

@@ -49,8 +49,8 @@ class Journal:
     def close(self, free: FreeForecast, loss: Loss, keep: int = OPEN) -> None:
         """Fix the savings of all but the latest rows, before the buyer forgets their outcomes."""
         origins = self.open.origins
-        ended = origins + free.timing.horizon <= free.follower.seen
-        done = ended & (np.arange(len(origins)) < len(origins) - keep)
+        known = np.isfinite(free.truth(origins)).all(axis=1)
+        done = known & (np.arange(len(origins)) < len(origins) - keep)
         done |= origins < free.settled.now
         if done.any():
             self.closed += _scored(self.open[done], free, loss)

@@ -164,16 +164,16 @@ class Learner:
         earlier = self.archive.history.surprises if self.archive else errors[0]
         return self.costs.margin(np.vstack(errors), earlier)
 
-    def await_outcomes(self, windows: Windows) -> None:
-        """Keep weighed windows. Of two forecasts for one, that with more releases is kept."""
+    def await_outcomes(self, windows: Windows) -> bool:
+        """Keep weighed windows, unless an earlier forecast for them had more releases."""
         windows = windows.plus(moves=windows.moves.astype(np.float32))
-        if not self.pending:
-            self.pending = windows
-            return
-        same = np.isin(self.pending.origins, windows.origins)
-        if np.count_nonzero(windows.reach) >= np.count_nonzero(self.pending.reach[same]):
-            pending = self.pending[~same] + windows
-            self.pending = pending[pending.origins.argsort()]
+        if self.pending:
+            same = np.isin(self.pending.origins, windows.origins)
+            if np.count_nonzero(windows.reach) < np.count_nonzero(self.pending.reach[same]):
+                return False
+            windows = self.pending[~same] + windows
+        self.pending = windows[windows.origins.argsort()]
+        return True
 
     def learn(self, origin: int, outcomes: WithOutcomes) -> None:
         """Go through the rounds whose outcomes are known when a window starts at this origin."""

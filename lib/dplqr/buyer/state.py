@@ -26,7 +26,7 @@ class State:
     Attributes:
         stated_season: whether the user chose the season.
         start: the origin of a window that was asked for ahead of the series.
-        asked: the requests for the next window, once they have been made.
+        asked: by their origins, the enquiries that have been made about windows to come.
         inputs: the files that a command made it from, which no other may overwrite.
     """
 
@@ -36,7 +36,7 @@ class State:
     journal: Journal
     stated_season: bool
     start: int = 0
-    asked: Enquiry | None = None
+    asked: dict[int, Enquiry] = field(default_factory=dict)
     inputs: list[str] = field(default_factory=list)
 
     @property
@@ -74,14 +74,16 @@ class State:
         errors = np.nan_to_num(free.kept - np.where(np.isnan(series), plausible, series))
         if (end := _end(series)) < _end(free.kept):
             self.clock.next = self.clock.stamps(end - len(series), 1)[0]
-            series, self.start = series[:end], 0
+            if len(series) - end > free.timing.horizon:  # It asked about the wrong windows.
+                self.start, self.asked = 0, {}
+            series = series[:end]
         learner.unlearn(free.revise(series, learner.origins), free.origin)
         self._drop_spoilt(errors)
-        if self.asked:
+        for origin, enquiry in list(self.asked.items()):
             # A vendor answers for a window only once, so a small change leaves the requests alone.
-            change = free.window(self.origin).priors - self.asked.window.priors
+            change = free.window(origin).priors - enquiry.window.priors
             if np.vdot(change @ learner.psi, change) > learner.gains.scale:
-                self.asked = None
+                del self.asked[origin]
 
     def _drop_spoilt(self, errors: Array) -> None:
         """Learn nothing from the forecasts that had seen a gross one of these (L, p) errors.
@@ -101,8 +103,7 @@ class State:
         self.learner.learn(self.free.origin, self.free.outcomes)
         self.journal.close(self.free, self.loss)
         self.free.forget()
-        if self.asked and self.asked.window.origins[0] != self.origin:
-            self.asked = None
+        self.asked = {key: x for key, x in self.asked.items() if key >= self.free.origin}
 
 
 def _end(series: Array) -> int:

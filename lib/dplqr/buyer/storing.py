@@ -57,8 +57,10 @@ def to_bytes(state: State) -> bytes:
             skipped=archive.skipped,
         ),
         start=state.start,
-        asked=state.asked
-        and {"window": vars(state.asked.window), "orders": _orders_values(state.asked.orders)},
+        asked=[
+            {"window": vars(x.window), "orders": _orders_values(x.orders)}
+            for x in state.asked.values()
+        ],
         journal={
             "names": journal.names,
             "open": vars(journal.open),
@@ -104,12 +106,14 @@ def from_record(file: stored.BuyerFile) -> State:
     journal, learner = Journal(file.journal.names, *rows), _learner(file, orders, free)
     state = State(file.clock.build(), free, learner, journal, file.stated_season, file.start)
     state.inputs = file.inputs
-    check.within("the steps to its window", state.start - free.origin, RECENT * free.day)
     _try_readers(orders, free.window(free.origin))
-    if file.asked:
-        orders = _orders(file.asked.orders, file.clock.columns, timing.horizon)
-        state.asked = Enquiry(state.clock, free, Windows(**file.asked.window.values()), orders)
-        _try_readers(orders, state.asked.window)
+    for record in file.asked:
+        window = Windows(**record.window.values())
+        orders = _orders(record.orders, file.clock.columns, timing.horizon)
+        _try_readers(orders, window)
+        state.asked[int(window.origins[0])] = Enquiry(state.clock, free, window, orders)
+    ahead = max([state.start, *state.asked]) - free.origin
+    check.within("the steps to its window", ahead, 2 * RECENT * free.day)
     return state
 
 

@@ -16,7 +16,6 @@ from ..buyer.free_forecast import scaling_of
 from ..controllers.base import Controller, LoadController
 from ..controllers.lqr import LQR
 from ..errors import upgrade_step
-from ..source import Source
 from ..study.guards import without_strays
 from ..tables.clock import Clock, named_time
 from ..tables.columns import chosen
@@ -33,10 +32,6 @@ def up_to_date(scenario: Scenario, file: Path, start: str | None) -> Buyer:
     table = read_series_file(series, scenario.utc).table
     system, frame = system_of(scenario, table), regular("the series", table)
     clock = Clock.at(by_local_days(frame, horizon, scenario.every))
-    step = frame.index[1] - frame.index[0]
-    if table.attrs["offset"] and not table.attrs["timezone"] and not horizon * step % DAY:
-        note = "the windows are fixed in UTC; for local days, set timezone in [series]"
-        warnings.warn(note, stacklevel=1)
     rows = _rows(table, series.bounds is None)
 
     first = None if start is None else _time(start, day_zone(frame, horizon, scenario.every))
@@ -55,20 +50,43 @@ def up_to_date(scenario: Scenario, file: Path, start: str | None) -> Buyer:
     with check.located(file):
         _check_fixed_terms(buyer, scenario, system, frame)
         _take_clock(buyer, clock, table.attrs["timezone"])
-    daily = scenario.every * step == DAY > step
-    last = buyer.state.origin if buyer.state.asked else None
-    by_days = daily and last and _wall(buyer, last).is_normalized
+    step, last = frame.index[1] - frame.index[0], _last_origin(buyer)
+    only_offsets = table.attrs["offset"] and not table.attrs["timezone"]
+    if only_offsets and not (buyer.state.clock.changes or horizon * step % DAY):
+        _note("the windows are fixed in UTC; for local days, set timezone in [series]")
     _take_rows(buyer, rows, seen)
-    controller = system if isinstance(system, LoadController) else None
-    buyer.amend(sources=_sources(buyer, scenario), budget=scenario.budget, controller=controller)
+    _take_terms(buyer, scenario, system)
     if first is None:
-        earliest = buyer.state.free.origin
-        first = _wall(buyer, earliest).ceil("D")[0] if by_days else _real(buyer, earliest)[0]
-    buyer.ask(first)
-    if start is None and buyer.state.origin == last:
-        note = "this is the window of the last ask; if readings are late, give --start"
-        warnings.warn(note, stacklevel=1)
+        _ask_for_next(buyer, last, daily=scenario.every * step == DAY > step)
+    else:
+        buyer.ask(first)
     return buyer
+
+
+def _last_origin(buyer: Buyer) -> int | None:
+    """That of the window that it was last asked for, or else tested on."""
+    state = buyer.state
+    if state.origin in state.asked:
+        return state.origin
+    return int(state.learner.lessons[-1].windows.origins[-1]) if state.learner.lessons else None
+
+
+def _ask_for_next(buyer: Buyer, last: int | None, daily: bool) -> None:
+    """The first window that the rows allow. Days that begin at midnight go on doing so."""
+    earliest = buyer.state.free.origin
+    if last and daily and _wall(buyer, last).is_normalized:
+        midnight = _wall(buyer, earliest).ceil("D")[0]
+        if midnight > _wall(buyer, last)[0] + DAY:
+            _note("days since the last window are left out; to ask for one, give --start")
+        buyer.ask(midnight)
+    else:
+        buyer.ask(_real(buyer, earliest)[0])
+    if buyer.state.origin == last:
+        _note("this is the window of the last ask; if readings are late, give --start")
+
+
+def _note(text: str) -> None:
+    warnings.warn(text, stacklevel=1)
 
 
 def _rows(table: pd.DataFrame, drop_strays: bool) -> pd.DataFrame:
@@ -105,27 +123,39 @@ def _wall(buyer: Buyer, origin: int) -> pd.DatetimeIndex:
 
 def _take_clock(buyer: Buyer, wanted: Clock, timezone: str | None) -> None:
     """Move a buyer to local days. The rows that this shifts are then taken as corrections."""
-    clock = buyer.state.clock
-    if wanted.changes and str(wanted.zone) != str(clock.zone):
-        if clock.changes:
-            raise ValueError(_refusal("timezone"))
+    state, clock = buyer.state, buyer.state.clock
+    own = str(clock.zone if clock.changes else clock.shown or "UTC")
+    if timezone and own not in ("UTC", timezone):
+        raise ValueError(_refusal("timezone"))
+    if wanted.changes and not clock.changes:
+        state.journal.close(state.free, state.loss, keep=0)
         clock.next = plain(clock.next.tz_localize(clock.zone), wanted.zone)
-        clock.zone, buyer.state.asked = wanted.zone, None
+        clock.zone, state.asked = wanted.zone, {}
     if timezone and clock.zone:
         clock.shown = timezone
 
 
 def _take_rows(buyer: Buyer, rows: pd.DataFrame, seen: pd.DataFrame) -> None:
     """Give it the rows that are ``seen``, and the file's word on any others that it has had."""
-    clock, kept = buyer.state.clock, len(buyer.state.free.kept)
-    had = clock.real(clock.stamps(-kept, kept))
-    clock.read("the series", rows.index)
+    clock, free = buyer.state.clock, buyer.state.free
+    grid = clock.stamps(-len(free.kept), len(free.kept))
+    table = clock.table("the series", rows)
+    given = table.reindex(grid).notna().any(axis=1).to_numpy()
+    lost = np.isfinite(free.kept).any(axis=1) & ~given & (grid >= table.index[0])
+    if (lost.cumsum() > given.cumsum() + table[: grid[0]].count().max()).any():
+        raise ValueError(
+            f"the series has few rows before {grid[lost][0]}, and then lacks more that the buyer "
+            "has seen; check their dates, or remove them"
+        )
+    had = clock.real(grid)
     had = had[had >= rows.index[0]]
+    if np.sum(had > seen.index.max()) < free.timing.horizon:  # These few are put back for later.
+        rows = seen
     buyer.observe(rows.reindex(seen.index.union(had)))
 
 
-def _sources(buyer: Buyer, scenario: Scenario) -> list[Source]:
-    """The scenario's sources, or the buyer's own where those are the same."""
+def _take_terms(buyer: Buyer, scenario: Scenario, system: Controller) -> None:
+    """Amend it, with its own sources where the scenario's are the same."""
     stored, sources = {source.name: source for source in buyer.sources}, []
     for table in scenario.sources:
         new = table.source
@@ -137,7 +167,10 @@ def _sources(buyer: Buyer, scenario: Scenario) -> list[Source]:
             )
         # A study may have raised a source's window, which only strengthens its promise.
         sources.append(old if replace(old, window=min(old.window, new.window)) == new else new)
-    return sources
+    costs, controller = buyer.state.learner.costs, None
+    if costs and isinstance(system, LoadController):  # The mean length of a month drifts.
+        controller = replace(system, hours=costs.controller.hours)
+    buyer.amend(sources=sources, budget=scenario.budget, controller=controller)
 
 
 def _check_fixed_terms(

@@ -267,7 +267,7 @@ class BuyerFile(Arrays):
     lessons: list[LessonsRecord]
     archive: ArchiveRecord | None
     start: Count
-    asked: AskedRecord | None
+    asked: list[AskedRecord]
     journal: JournalRecord
     inputs: list[str]
 

@@ -158,7 +158,7 @@ def _with_corrections(buyer: Content) -> None:
         "settled": buyer["follower"],
         "lessons": [],
         "start": 0,
-        "asked": {"window": window, "orders": buyer["orders"]},
+        "asked": [{"window": window, "orders": buyer["orders"]}],
         "journal": {
             "names": [],
             "open": rows | {"bids": np.zeros((0, 2, d), np.float32)},

@@ -84,7 +84,7 @@ def replay(
     if not isinstance(tables, list | tuple) or len(tables) != len(names):
         raise ValueError(f"forecasts must map each of {names} to its table")
     state = copy.deepcopy(buyer.state)
-    state.start, state.asked = 0, None
+    state.start, state.asked = 0, {}
     clock, free, learner = state.clock, state.free, state.learner
     seen, T = free.follower.seen, free.timing.horizon
     given = clock.table("series", series)

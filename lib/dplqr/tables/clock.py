@@ -84,7 +84,7 @@ class Clock:
         """What it reads at a time that the user names. One with no zone is in the user's own."""
         time = moment(name, value)
         if time.tz is None and self.zone:
-            time = instants(pd.DatetimeIndex([time]), self.shown or "UTC")[0]
+            time = named_time(time, self.shown, self.zone if self.changes else None)
         read = self.read(name, time)
         if self.changes and instants(pd.DatetimeIndex([read - HOUR]), self.zone)[0] == time:
             return read - HOUR  # The hour that the clocks skip comes first, and starts then too.
