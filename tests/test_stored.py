@@ -24,9 +24,10 @@ from stored import write
 from stored.write import COUNTS, FORECASTS, HOURS, SERIES, START
 
 STORED = ROOT / "tests/stored"
-PLANS = {"fda3e4e": 1, "4d422f2": 2, "ccd7b4e": 3, "edb91eb": 4, "8a098fe": 5}
+PLANS = {"fda3e4e": 1, "4d422f2": 2, "ccd7b4e": 3, "edb91eb": 4, "8a098fe": 5, "96d101e": 6}
 BUYERS = {"23636c7": 1, "11dd329": 2, "313b099": 3, "31a9fac": 3, "edb91eb": 4, "c3e8c26": 5}
-BUYERS |= {"8a098fe": 6}
+BUYERS |= {"8a098fe": 6, "96d101e": 7}
+ZONES = {"battery": "Asia/Tokyo", "purchase": "Europe/Berlin"}
 BUYER_FILES = sorted(path for commit in BUYERS for path in (STORED / commit).glob("*.npz"))
 
 
@@ -75,7 +76,7 @@ def test_a_plan_that_did_not_note_its_zone_takes_a_history_with_one():
 @pytest.mark.parametrize("path", BUYER_FILES, ids=lambda x: f"{x.parent.name}-{x.stem}")
 @pytest.mark.parametrize("saved_again", [False, True])
 def test_a_buyer_goes_on_where_it_stopped(path, saved_again, tmp_path):
-    commit, zone = path.parent.name, "Asia/Tokyo" if path.stem == "battery" else None
+    commit, zone = path.parent.name, ZONES.get(path.stem)
     assert contents(path)[0]["version"] == BUYERS[commit]
     buyer, then = dplqr.Buyer.load(path), gave(commit, path.stem)
     if saved_again:

@@ -140,6 +140,14 @@ def battery(out):
     return saved(made, out / "battery.npz", 6, "Asia/Tokyo")
 
 
+def purchase(out):
+    """One on local days that bids a quantile, and so has errors and payments to keep."""
+    history = SERIES[:START].tz_localize("Europe/Berlin")
+    controller = dplqr.Purchase(24, short=90, long=10, parts=2)
+    made = dplqr.Buyer(history, controller, sources()[:1], 2)
+    return saved(made, out / "purchase.npz", 24, "Europe/Berlin")
+
+
 def fitted(out):
     """The buyer that a study leaves, if it had a sample without noise."""
     table = FORECASTS.assign(target=SERIES.index, issued=SERIES.index - pd.Timedelta(hours=6))
