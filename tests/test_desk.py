@@ -176,12 +176,6 @@ def test_an_ordinary_year_gives_the_bids_of_a_clean_one(desk, seeded):
     ours, best = (np.array([*map(purchase.regret, x, days[60:])]) for x in (bids, clean_bids))
     # Where the last day's readings were wrong or late at the time, no buyer could have known.
     informed = np.array([k % 14 != 0 and k % 10 != 3 and k != 151 for k in range(60, 425)])
-    print(
-        ours.sum() / best.sum(),
-        ours[informed].sum() / best[informed].sum(),
-        informed.sum(),
-        miss(pd.concat(bids), pd.concat(clean_bids)),
-    )
     assert ours.sum() < 1.12 * best.sum() and ours[informed].sum() < 1.05 * best[informed].sum()
     assert miss(pd.concat(bids), pd.concat(clean_bids)) < 2  # The load's surprise is 9.6.
 

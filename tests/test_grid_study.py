@@ -83,7 +83,7 @@ def test_the_season_that_is_bought_is_the_hard_one_even_across_the_new_year(firs
 def test_a_season_is_the_time_of_year_of_the_coming_rounds():
     def season_of(count, steps, year):
         """Which of so many consecutive windows of these steps are in season."""
-        windows = Windows(origins=steps * np.arange(count))
+        windows = Windows(origins=steps * np.arange(count), bounds=np.ones((count, 1, 2)))
         archive = Archive(History(windows, np.eye(steps), np.ones(1), steps))
         return archive.season(Rounds(steps, 0, year), 32, steps, None).windows.origins // steps
 

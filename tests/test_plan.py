@@ -39,7 +39,9 @@ def migrated(path):
     sources = [
         added | x | {"window": None} if x["window"] == 1 else added | x for x in content["sources"]
     ]
-    return {"codes": None, "model": None, "trust": 1} | content | {"version": 5, "sources": sources}
+    if content.get("forecaster"):
+        content["forecaster"]["zone"] = None
+    return {"codes": None, "model": None, "trust": 1} | content | {"version": 6, "sources": sources}
 
 
 def test_a_version_3_file_opens_whole(tmp_path):
@@ -86,7 +88,7 @@ def test_a_plan_with_bounds_works_in_real_units(plan):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 6}, "format version 6 and this dplqr reads 1 to 5"),
+        ({"version": 7}, "format version 7 and this dplqr reads 1 to 6"),
         ({"lower_bound": 1e6}, "lower_bound, 1000000.0, exceeds its expected_regret"),
         ({"incentives": [2, 7]}, "its payments add up to 9, but its budget is"),
         ({"budget": 10**400}, "budget must be a valid number"),

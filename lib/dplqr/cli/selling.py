@@ -16,7 +16,7 @@ from ..promises import amount, rounded, with_delta
 from ..reading.settings import resolve
 from ..vendor.customers import assumed_size
 from ..vendor.ledger import Ledger
-from ..vendor.vendor import Vendor, statement_of
+from ..vendor.vendor import Vendor, releases_of, statement_of
 from .inputs import read_message, read_source_file
 from .vendor_file import VendorFile, load_vendor_file
 
@@ -100,7 +100,7 @@ def ledger(path: Path, as_json: bool, delta: float, create: bool) -> str:
 def releases(path: Path) -> str:
     """Each of the vendor's releases."""
     shop = load_vendor_file(path)
-    return printed(dated_csv(Ledger(shop.ledger, shop.source.name).releases()))
+    return printed(dated_csv(releases_of(Ledger(shop.ledger, shop.source.name))))
 
 
 def _table(shop: VendorFile) -> pd.DataFrame:
