@@ -159,10 +159,11 @@ class Buyer:
         For a purchase with ``short`` and ``long``, it is the quantile that is best to bid.
         """
         state, learner = self.state, self.state.learner
-        enquiry = state.asked.get(state.origin) or state.enquiry()
+        asked = state.asked.get(state.origin)
+        enquiry = asked or state.enquiry()
         sent = enquiry.sent(releases)
         answered = np.array([len(values) > 0 for values in sent])
-        if not answered.any():  # Only a release needs the forecast that it answers.
+        if asked and not answered.any():  # Only a release needs the forecast that it answers.
             enquiry = state.enquiry()
         window = learner.weighed(learner.read(enquiry.orders, enquiry.window, answered[None], sent))
         if learner.await_outcomes(window) and answered.any():
@@ -291,13 +292,12 @@ class Buyer:
 
     @property
     def _grid(self) -> pd.DatetimeIndex:
-        free = self.state.free
-        return self.state.clock.stamps(self.state.origin - free.follower.seen, free.timing.horizon)
+        return self.state.grid(self.state.origin, self.state.free.timing.horizon)
 
     def _origin(self, start: Any) -> int:
         clock, free = self.state.clock, self.state.free
         time = clock.time("start", start)
-        earliest, latest = (clock.stamps(free.timing.delay + x, 1) for x in (0, RECENT * free.day))
+        earliest, latest = (self.state.grid(free.origin + x) for x in (0, RECENT * free.day))
         if not earliest[0] <= time <= latest[0]:
             first, last = (clock.shown_as(clock.real(x))[0] for x in (earliest, latest))
             raise ValueError(

@@ -103,13 +103,6 @@ class Learner:
         reach = self.orders.reach * self.asked * self.healthy
         return self.hedge.weights[BEST] * self.gains.best(reach)
 
-    @property
-    def origins(self) -> Origins:
-        """Those of all the windows that it holds."""
-        held = [x.windows for x in self.lessons] + [self.pending]
-        held += [self.archive.history.windows] if self.archive else []
-        return np.unique([origin for x in held if x for origin in x.origins]).astype(int)
-
     def order(self, i: int, windows: Windows) -> Order:
         return self.orders.order(i, windows)
 
@@ -196,7 +189,7 @@ class Learner:
     def unlearn(self, anew: Windows, origin: int) -> None:
         """Go back to before its lessons, which are then pending again.
 
-        ``anew`` are its windows as a corrected series has them, and ``origin`` is the next one.
+        ``anew`` are the archive's windows as a corrected series has them. ``origin`` is the next.
         """
         if self.lessons:
             first = self.lessons[0]

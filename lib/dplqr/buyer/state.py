@@ -4,6 +4,7 @@ import copy
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from .._checks import Array, Origins
 from .._windows import Windows
@@ -44,6 +45,10 @@ class State:
         """The first step of the next window."""
         return max(self.free.origin, self.start)
 
+    def grid(self, origin: int, count: int = 1) -> pd.DatetimeIndex:
+        """The stamps of the grid from an origin on."""
+        return self.clock.stamps(origin - self.free.follower.seen, count)
+
     def enquiry(self) -> Enquiry:
         """The requests for the next window, as they would be made now."""
         window = self.free.window(self.origin)
@@ -77,7 +82,8 @@ class State:
             if len(series) - end > free.timing.horizon:  # It asked about the wrong windows.
                 self.start, self.asked = 0, {}
             series = series[:end]
-        learner.unlearn(free.revise(series, learner.origins), free.origin)
+        archived = learner.archive.history.windows.origins if learner.archive else NO_ORIGINS
+        learner.unlearn(free.revise(series, archived), free.origin)
         self._drop_spoilt(errors)
         for origin, enquiry in list(self.asked.items()):
             # A vendor answers for a window only once, so a small change leaves the requests alone.

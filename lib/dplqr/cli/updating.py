@@ -109,15 +109,14 @@ def _time(start: str, days: Any) -> pd.Timestamp:
 
 
 def _real(buyer: Buyer, origin: int) -> pd.DatetimeIndex:
-    clock = buyer.state.clock
-    return instants(clock.stamps(origin - buyer.state.free.follower.seen, 1), clock.zone)
+    return instants(buyer.state.grid(origin), buyer.state.clock.zone)
 
 
 def _wall(buyer: Buyer, origin: int) -> pd.DatetimeIndex:
     """What the user's clock reads at an origin."""
     clock = buyer.state.clock
     if clock.changes:  # Its midnight may be skipped.
-        return clock.stamps(origin - buyer.state.free.follower.seen, 1)
+        return buyer.state.grid(origin)
     return plain(_real(buyer, origin), clock.shown)
 
 
