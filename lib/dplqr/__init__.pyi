@@ -23,6 +23,7 @@ from .paper.laplace import simulate_releases
 from .plan import Plan
 from .reading import SeriesError, SeriesWarning, read_forecasts, read_series
 from .solvers.allocation import allocate, sweep
+from .solvers.auction import Sale, auction
 from .solvers.budgets import best_budget, least_budget
 from .solvers.codes import fit_codes
 from .source import Source
@@ -55,6 +56,7 @@ __all__ = [
     "Replay",
     "Report",
     "Request",
+    "Sale",
     "Schedule",
     "SeriesError",
     "SeriesWarning",
@@ -64,6 +66,7 @@ __all__ = [
     "SymbolCode",
     "Vendor",
     "allocate",
+    "auction",
     "audit",
     "backtest",
     "best_budget",

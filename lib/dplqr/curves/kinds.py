@@ -158,3 +158,5 @@ def _turning(holds: Callable[[float], bool], high: float) -> tuple[float, float]
 
 
 Curve = Logistic | Prices | Rising
+#: The terms of a source that is left out.
+NO_OFFER = Prices(((0, 0),))

@@ -2,8 +2,9 @@
 
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -78,33 +79,58 @@ def best_budget(
 ) -> Plan:
     """The plan that minimises ``expected_regret + price * budget``, within a share ``tolerance``.
 
-    ``price`` is what one unit of payment is worth in units of control cost. The total can have
-    several local minima. Since regret never rises with the budget, no budget between a and b has
-    a total under ``regret(b) + price * a``, and only intervals that pass this test are halved.
-    After ``time_limit`` seconds it warns, and returns the best plan so far. ``progress`` is as for
-    :func:`allocate`.
+    ``price`` is what one unit of payment is worth in units of control cost. After ``time_limit``
+    seconds it warns, and returns the best plan so far. ``progress`` is as for :func:`allocate`.
     """
     price = check.number("price", price, above=0)
+    with task(check.truth("progress", progress)):
+        return least_total(fusion, sources, lambda x: x / price, None, tolerance, time_limit).plan
+
+
+class Total(NamedTuple):
+    """A plan, what its regret and its payments cost together, and a bound under any plan's cost."""
+
+    plan: Plan
+    cost: float
+    bound: float
+
+
+def least_total(
+    fusion: Fusion,
+    sources: Sequence[Source],
+    cost: Callable[[Array], Array],
+    most: float | None,
+    tolerance: float,
+    time_limit: float | None = None,
+) -> Total:
+    """Minimise ``cost(regret) + payments``, for a rising cost, and pay no more than ``most``.
+
+    The total can have several local minima. Since regret never rises with the budget, no budget
+    between a and b has a total under ``cost(regret(b)) + a``, and only intervals that pass this
+    test are halved.
+    """
     tolerance = check.number("tolerance", tolerance, least=1e-6, most=1)
     limit, gap = _TimeLimit(time_limit), min(1e-6, tolerance / 10)
     plans: list[Plan] = []
-    budgets = budget_range(fusion, sources)
-    with task(check.truth("progress", progress)):
-        while budgets.size and not (plans and limit.passed()):
-            plans += sweep(fusion, sources, budgets, "global", gap, limit.half())
-            plans.sort(key=lambda plan: plan.budget)
-            paid, spent, regrets, gaps = np.array(
-                [(x.budget, x.spent, x.expected_regret, x.gap or 0) for x in plans]
-            ).T
-            totals, bounds = regrets + price * spent, regrets * (1 - gaps)
-            promising = bounds[1:] + price * paid[:-1] < (1 - tolerance) * totals.min()
-            wide = price * np.diff(paid) > tolerance * totals.min() / 2
-            budgets = ((paid[1:] + paid[:-1]) / 2)[promising & wide]
+    if most is None:
+        budgets = budget_range(fusion, sources)
+    else:
+        budgets = np.array([min(entry_price(fusion, sources), most), most])
+    while budgets.size and not (plans and limit.passed()):
+        plans += sweep(fusion, sources, budgets, "global", gap, limit.half())
+        plans.sort(key=lambda plan: plan.budget)
+        paid, spent, regrets, gaps = np.array(
+            [(x.budget, x.spent, x.expected_regret, x.gap or 0) for x in plans]
+        ).T
+        totals, bounds = cost(regrets) + spent, cost(regrets * (1 - gaps))[1:] + paid[:-1]
+        promising = bounds < (1 - tolerance) * totals.min()
+        wide = np.diff(paid) > tolerance * totals.min() / 2
+        budgets = ((paid[1:] + paid[:-1]) / 2)[promising & wide]
     cut_short = time_limit is not None and (promising & (gaps[1:] > tolerance)).any()
     if budgets.size or cut_short:
-        warnings.warn(_LATE.format("best"), stacklevel=2)
+        warnings.warn(_LATE.format("best"), stacklevel=3)
     best = plans[totals.argmin()]
-    return replace(best, budget=best.spent)
+    return Total(replace(best, budget=best.spent), totals.min(), min(bounds.min(), totals.min()))
 
 
 class _TimeLimit:
