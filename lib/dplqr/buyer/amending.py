@@ -40,6 +40,9 @@ def amended(old: Learner, free: FreeForecast, orders: Orders, costs: Costs | Non
     for i in np.flatnonzero(places != NEW):
         level = old.orders.readers[places[i]].level
         orders.first_levels[i] = level if level.size else None
+        if old.sources[places[i]] == orders.sources[i]:  # new terms get a fresh start
+            new.standing.score[i] = old.standing.score[places[i]]
+            new.standing.rest[i] = old.standing.rest[places[i]]
     new.start(archive.history)
     orders.evidence = np.where(places == NEW, orders.evidence, old.orders.evidence[places])
     new.healthy = (places == NEW) | old.healthy[places]
@@ -71,6 +74,7 @@ def _for_sources(pending: Windows, places: Origins, longest: int) -> Windows:
         gains=_taken(pending.gains, places, 2),
         reach=_taken(pending.reach, places, 1),
         precision=_taken(pending.precision, places, 1),
+        offered=_taken(pending.offered, places, 1),
         sent=np.pad(sent, [(0, 0), (0, 0), (0, longest - sent.shape[2])]),
     )
 

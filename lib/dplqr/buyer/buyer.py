@@ -57,7 +57,9 @@ class Buyer:
         controller: an :class:`LQR`, a :class:`Battery`, a :class:`Purchase`, or anything with a
             ``horizon`` and a ``regret_matrix``.
         sources: the terms that the sources have published. Their names must differ.
-        budget: the total that it pays for each window. Price lists may leave some unspent.
+        budget: the most that it pays for each window. For a battery or a purchase with prices, it
+            is in dollars, and a source is paid only while it is expected to save more. Otherwise
+            all is spent that can buy ε.
         delay: the steps between the last one seen and the start of a window.
         season: steps in a season, as for :class:`Study`.
         bounds: ``[lower, upper]``, or a pair for each series. By default, the history's range,
@@ -166,6 +168,9 @@ class Buyer:
         if asked and not answered.any():  # Only a release needs the forecast that it answers.
             enquiry = state.enquiry()
         window = learner.weighed(learner.read(enquiry.orders, enquiry.window, answered[None], sent))
+        # A source that was never asked has not failed to answer.
+        offered = asked.orders.offered if asked else enquiry.orders.offered * answered
+        window = window.plus(offered=offered[None])
         if learner.await_outcomes(window) and answered.any():
             self._enter(enquiry, window, np.flatnonzero(answered))
         scaled = learner.bids(window).reshape(learner.timing.horizon, -1)
@@ -263,12 +268,15 @@ class Buyer:
         learner = self.state.learner
         orders = (self.state.asked.get(self.state.origin) or learner).orders
         epsilons = orders.shares * [*map(Source.parts, self.sources, orders.sizes)]
-        columns = {"payment": orders.payments, "ε per release": epsilons, "gain": learner.played}
+        payments = orders.payments * ~orders.resting
+        columns = {"payment": payments, "ε per release": epsilons, "gain": learner.played}
         for group in datasets(self.sources).values():
             columns.setdefault("ε per dataset", epsilons.copy())[group] = epsilons[group].sum()
         protects = [bool(source.customer) for source in self.sources]
         if any(protects):
-            columns["ε per customer"] = np.where(protects, orders.epsilons, np.nan)
+            columns["ε per customer"] = np.where(
+                protects, orders.epsilons * ~orders.resting, np.nan
+            )
         return pd.DataFrame(columns, pd.Index(names_of(self.sources), name="source"))
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -8,12 +8,29 @@ import pandas as pd
 
 from .. import _checks as check
 from .._checks import Array, Origins
+from .._factors import TINY
 from ..controllers.base import Controller, LoadController
 from ..forecasting.windows import UNSCALED, Scaling
 from ..fusion.base import checked_psi
+from ..mechanisms.history import History
 
 #: A margin rests on at most this many of the latest errors, and on no fewer than this.
 MOST_ERRORS, FEWEST_ERRORS = 64, 10
+
+
+@dataclass(frozen=True)
+class Dollars:
+    """The mean dollars that are lost at a mean regret, as a power law through the free forecast's.
+
+    The power is 1/2 for a purchase, whose loss is in proportion to its errors.
+    """
+
+    free: float
+    regret: float
+    power: float
+
+    def __call__(self, regret: Array) -> Array:
+        return self.free * (regret / self.regret) ** self.power
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +66,10 @@ class Costs:
         """(N,) what a verdict counts."""
         return self.regret(forecast, truth)
 
+    def dollars(self, history: History) -> Dollars | None:
+        """What regret costs on these windows, if the controller has a price."""
+        return None
+
     def margin(self, errors: Array, earlier: Array) -> Array:
         """(d,) what to add to a forecast that has had these errors, to reach the quantile.
 
@@ -83,6 +104,16 @@ class LoadCosts(Costs):
     def loss(self, forecast: Array, truth: Array) -> Array:
         return self.controller.loss(self.real(forecast), self.real(truth))
 
+    def dollars(self, history: History) -> Dollars | None:
+        if not self.controller.dollars:
+            return None
+        errors = history.surprises
+        truth, misses = history.windows.priors + errors, self.margin(errors, errors) - errors
+        # Halving the errors leaves a quarter of the regret.
+        whole, halved = (max(self.loss(truth + x * misses, truth).mean(), TINY) for x in (1, 0.5))
+        power = np.clip(np.log(whole / halved) / np.log(4), 0.25, 1)
+        return Dollars(float(self.controller.dollars * whole), history.regret, float(power))
+
 
 def regret_of(
     psi: Array, costs: Costs | None, forecast: Array, truth: Array, loss: bool = False
@@ -96,6 +127,12 @@ def regret_of(
         score = costs.loss if loss else costs.regret
         regret[whole] = score(forecast[whole], truth[whole])
     return regret
+
+
+def loss_of(psi: Array, costs: Costs | None, forecast: Array, truth: Array) -> Array:
+    """(N,) what scaled forecasts lose, in dollars if the controller has a price."""
+    price = costs.controller.dollars if isinstance(costs, LoadCosts) else None
+    return regret_of(psi, costs, forecast, truth, loss=True) * (price or 1)
 
 
 def with_margins(

@@ -49,27 +49,30 @@ class GainEstimator:
         self.scale = scale
 
     def best(self, reach: Array) -> Array:
-        """The (n,) gains of least regret: the surprise's regression on the moves.
-
-        A missing move has a reach of 0.
-        """
-        moments = self.moments
-        products = moments[1:, 1:] * reach * reach[:, None] + np.diag(self._noise(reach))
-        sizes = np.sqrt(products.diagonal()) + TINY
-        values, axes = np.linalg.eigh(products / sizes / sizes[:, None])
-        along = (moments[0, 1:] * reach / sizes) @ axes
-        return axes @ (along / np.maximum(values, FLOOR)) / sizes * (reach > 0)
+        """The (n,) gains of least regret. A missing move has a reach of 0."""
+        return best_gains(self.moments, self.scale, reach)
 
     def learn(self, products: Array, reach: Array) -> None:
         """Take in one round: its windows' (N, n + 1, n + 1) products and (N, n) reaches."""
         N, kept = len(reach), 1 - 1 / MEMORY
         reach = np.concatenate([np.ones((N, 1)), reach], axis=1)  # the surprise is seen whole
-        noiseless = products.sum(axis=0) - np.diag(self._noise(reach).sum(axis=0))
+        noiseless = products.sum(axis=0) - np.diag(_noise(self.scale, reach).sum(axis=0))
         self.sums = kept * self.sums + noiseless / N
         self.counts = kept * self.counts + reach.T @ reach / N
 
-    def _noise(self, reach: Array) -> Array:
-        return self.scale * reach * (1 - reach)
+
+def best_gains(moments: Array, scale: float, reach: Array) -> Array:
+    """The surprise's regression on moves of (..., n) reach, from (..., n + 1, n + 1) moments."""
+    products = moments[..., 1:, 1:] * reach[..., None, :] * reach[..., None]
+    products += np.eye(reach.shape[-1]) * _noise(scale, reach)[..., None]
+    sizes = np.sqrt(products.diagonal(axis1=-2, axis2=-1)) + TINY
+    values, axes = np.linalg.eigh(products / sizes[..., None, :] / sizes[..., None])
+    along = np.vecdot(axes.mT, (moments[..., 0, 1:] * reach / sizes)[..., None, :])
+    return np.vecdot(axes, (along / np.maximum(values, FLOOR))[..., None, :]) / sizes * (reach > 0)
+
+
+def _noise(scale: float, reach: Array) -> Array:
+    return scale * reach * (1 - reach)
 
 
 def prior_moments(n: int, fitted: bool) -> Array:

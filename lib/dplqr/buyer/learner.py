@@ -13,12 +13,13 @@ from ..forecasting.knowledge import Timing
 from ..mechanisms.history import History
 from ..source import Source
 from .archive import KEPT, Archive, whole
-from .costs import MOST_ERRORS, Costs
+from .costs import MOST_ERRORS, Costs, Dollars
 from .gains import MEMORY, GainEstimator, prior_moments
 from .hedge import Hedge
 from .orders import Orders
 from .rounds import Rounds
 from .rule import Order, Sent, WithOutcomes
+from .standing import SILENCE, TRUSTED, Standing, margins
 
 #: The rounds between reviews of the codes and the payments. Each power of two has one too.
 REVIEW = 32
@@ -37,6 +38,7 @@ class Lessons:
     windows: Windows
     gains: GainEstimator
     hedge: Hedge
+    standing: Standing
     largest: float
     levels: list[Array]
     evidence: Array
@@ -55,6 +57,7 @@ class Learner:
             sample without noise have none, and are never reviewed.
 
     Attributes:
+        dollars: what regret costs in this season, if the controller has a price.
         largest: the regret of the largest recent surprise.
         pending: the windows that have been forecast and not yet learnt from, or None.
         lessons: the last two stretches of ``MOST_ERRORS`` windows, which can be learnt again.
@@ -76,6 +79,8 @@ class Learner:
         n, fitted = len(orders.sources), archive is None
         self.gains = GainEstimator(prior_moments(n, fitted), scale=1.0)
         self.hedge = Hedge(2, won=MEMORY if fitted else 0)
+        self.standing = Standing.fresh(n)
+        self.dollars: Dollars | None = None
         self.largest = 0.0
         self.pending: Windows | None = None
         self.lessons: list[Lessons] = []
@@ -86,6 +91,8 @@ class Learner:
         self.gains.rescale(self.season().regret if self.archive else history.regret)
         if self.archive:
             self.review(with_laws=True)
+        elif self.costs:
+            self.dollars = self.costs.dollars(history)
         self.orders.start()
         self.largest = self._worst(history)
 
@@ -98,9 +105,19 @@ class Learner:
         return self.orders.shares > 0
 
     @property
+    def doubted(self) -> np.ndarray:
+        """(n,) who has been dropped or nearly so, and has not yet shown its worth again."""
+        return (self.standing.score < TRUSTED) & (self.dollars is not None)
+
+    @property
+    def followed(self) -> np.ndarray:
+        """(n,) whose moves get a gain."""
+        return self.healthy & ~(self.doubted & (self.orders.payments > 0))
+
+    @property
     def played(self) -> Array:
         """(n,) the gains that it would play now, if all the sources that it asks were to answer."""
-        reach = self.orders.reach * self.asked * self.healthy
+        reach = self.orders.reach * self.asked * self.followed
         return self.hedge.weights[BEST] * self.gains.best(reach)
 
     def order(self, i: int, windows: Windows) -> Order:
@@ -108,11 +125,6 @@ class Learner:
 
     def blocks(self, origins: Origins) -> Origins:
         return 1 + np.flatnonzero(np.diff(self.rounds.last(origins - self.timing.delay)))
-
-    def forecast(self, windows: Windows, answered: np.ndarray, sent: Sent) -> Array:
-        windows = self.weighed(self.read(self.orders, windows, answered, sent))
-        self.await_outcomes(windows)
-        return self.bids(windows)
 
     def read(self, orders: Orders, windows: Windows, answered: np.ndarray, sent: Sent) -> Windows:
         """The windows, with the moves that the answers to these orders stand for."""
@@ -125,13 +137,14 @@ class Learner:
             reach=answered * orders.reach,
             precision=answered * orders.epsilons**2,
             sent=orders.stacked(answered, sent),
+            offered=np.tile(orders.offered, (len(windows), 1)),
         )
 
     def weighed(self, windows: Windows) -> Windows:
         """The windows, with the gains for the moves that have a reach."""
         reach, gains = windows.reach, np.zeros((len(windows), 3, len(self.sources)))
         for pattern in {row.tobytes(): row for row in reach}.values():
-            gains[(reach == pattern).all(axis=1), BEST] = self.gains.best(pattern * self.healthy)
+            gains[(reach == pattern).all(axis=1), BEST] = self.gains.best(pattern * self.followed)
         gains[:, PLAYED] = self.hedge.weights[BEST] * gains[:, BEST]
         return windows.plus(gains=gains)
 
@@ -194,6 +207,7 @@ class Learner:
         if self.lessons:
             first = self.lessons[0]
             self.gains, self.hedge, self.largest = first.gains, first.hedge, first.largest
+            self.standing = first.standing
             self.orders.take_levels(first.levels, first.evidence)
             origin = min(origin, first.windows.origins[0])
         for lessons in reversed(self.lessons):
@@ -204,15 +218,19 @@ class Learner:
             self.archive.revise(anew, origin)
             self.review()
             self.largest = min(self.largest, self._worst(self.archive.history))
+        else:
+            self._suspend()
 
     def review(self, with_laws: bool = False) -> None:
         """Move the payments to where they now seem to save most."""
-        season, payments = self.season(), self.orders.payments
-        if len(self.sources) > 1 and self.orders.budget:
+        season, orders, payments = self.season(), self.orders, self.orders.payments
+        self.dollars = self.costs.dollars(season) if self.costs else None
+        orders.resting = self.standing.resting & (self.dollars is not None)
+        if orders.budget and (len(self.sources) > 1 or self.dollars):
             # The noise laws change slowly and cost much, so they are renewed ever more rarely.
-            if with_laws or _is_power_of_two(self.hedge.rounds):
-                self.orders.fit_laws(season)
-            payments = self.orders.best_plan(self.gains).incentives
+            if with_laws or _is_power_of_two(self.hedge.rounds) or not orders.laws.any():
+                orders.fit_laws(season)
+            payments = self._best_payments(season)
         self.pay(payments, season)
 
     def pay(self, payments: Array, season: History) -> None:
@@ -226,6 +244,30 @@ class Learner:
         assert self.archive
         return self.archive.season(self.rounds, REVIEW, max(self.orders.sizes), self.costs)
 
+    def _best_payments(self, season: History) -> Array:
+        orders, resting = self.orders, self.standing.resting
+        self.gains.rescale(season.regret)  # the scale that the dollars are for
+        payments = orders.best_plan(self.gains, self.dollars, orders.resting).incentives
+        # A budget without a price is there to be spent, so a rest must free it for someone else.
+        if payments[resting].any() and orders.wants_more(payments)[~resting].any():
+            orders.resting = resting
+            payments = orders.best_plan(self.gains, None, resting).incentives
+        return payments
+
+    def _suspend(self) -> None:
+        """Fitted weights hold only for their own payments, so a resting source's money is saved."""
+        self.orders.resting = self.standing.resting & (self.dollars is not None)
+        self.orders.place(self.orders.payments, self.orders.readers)
+
+    def _judge(self, windows: Windows, products: Array) -> None:
+        """Score the sources that were offered pay. Without a price, any answer will do."""
+        marks: Array | float = SILENCE
+        if self.dollars:
+            prices = windows.offered / self.dollars.free
+            marks = margins(products, windows.gains[:, BEST], windows.reach, prices)
+        marks = np.where(windows.reach > 0, marks, -SILENCE)
+        self.standing = self.standing.after(marks, windows.offered > 0)
+
     def _worst(self, history: History) -> float:
         """The regret of its worst surprise. A short past's is raised, as for a heavy tail."""
         worst = np.vecdot(history.surprises @ self.psi, history.surprises).max()
@@ -236,7 +278,9 @@ class Learner:
             self.lessons[-1].windows += windows
             return
         gains, hedge, orders = copy.copy(self.gains), copy.copy(self.hedge), self.orders
-        latest = Lessons(windows, gains, hedge, self.largest, orders.levels, orders.evidence)
+        latest = Lessons(
+            windows, gains, hedge, self.standing, self.largest, orders.levels, orders.evidence
+        )
         self.lessons = [*self.lessons[-1:], latest]
 
     def _learn_round(self, windows: Windows) -> None:
@@ -250,10 +294,15 @@ class Learner:
         self.gains.learn(products, windows.reach)
         self.largest = max(self.largest * (1 - 1 / KEPT), products[:, 0, 0].max())
         self.orders.follow_levels(windows)
+        resting = self.standing.resting
+        self._judge(windows, products)
+        changed = (resting != self.standing.resting).any()
         if self.archive:
             self.archive.add(whole(windows))
-            if self.hedge.rounds % REVIEW == 0 or _is_power_of_two(self.hedge.rounds):
+            if changed or self.hedge.rounds % REVIEW == 0 or _is_power_of_two(self.hedge.rounds):
                 self.review()
+        elif changed:
+            self._suspend()
 
     def _watch(self, windows: Windows, end: int, outcomes: WithOutcomes) -> None:
         """Judge the sources by the steps seen so far of the windows that reach into the last round.

@@ -8,16 +8,17 @@ import numpy as np
 from .._checks import Array
 from .._windows import Windows
 from ..curves import Curves
+from ..curves.kinds import NO_OFFER
 from ..forecasting.windows import UNSCALED, Scaling
 from ..fusion.linear import LinearFusion
 from ..mechanisms.base import FAINT, Reader
 from ..mechanisms.history import History
 from ..plan import Plan
-from ..solvers.allocation import allocate
 from ..source import Source
+from .costs import Dollars
 from .cover import Cover
 from .gains import GainEstimator
-from .payments import fusion_of, noise_law, with_unit_noise
+from .payments import fusion_of, noise_law, plan_within, with_unit_noise
 from .rule import Order, Sent
 
 #: The rounds over which a source's bias, or its share of the series, is averaged.
@@ -33,13 +34,14 @@ class Orders:
 
     Args:
         sources: their terms.
-        budget: the total paid for each window.
+        budget: the most that is paid for each window.
         columns: the names of the series.
         horizon: the steps in a window.
 
     Attributes:
         covers: what each source forecasts.
         sizes: how many entries that is.
+        resting: (n,) who is neither asked nor paid, whatever its payment would be.
         epsilons: (n,) what the payments buy on the sources' curves.
         shares: (n,) the ε to ask for on each entry, symbol or event, or 0 for no request.
         reach: (n,) that of each reader.
@@ -56,6 +58,7 @@ class Orders:
         self.covers = [Cover.of(source, columns, horizon) for source in sources]
         self.sizes = [cover.size(self._entries) for cover in self.covers]
         self.laws, self.evidence = np.zeros((n, 2)), np.zeros(n)
+        self.resting = np.zeros(n, bool)
         self.first_levels: list[Array | None] = [None] * n
         self._most_evidence = np.array([LEVEL * source.terms(budget) ** 2 for source in sources])
         self.place(Curves(sources, self._entries).trimmed(np.full(n, budget / n)), [])
@@ -65,8 +68,13 @@ class Orders:
         self.payments, self.readers = payments, list(readers)
         self.epsilons = self._bought(payments)
         divided = self.epsilons / [*map(Source.shares, self.sources, self.sizes)]
-        self.shares = np.where(divided >= LEAST, self._shares(self.epsilons), 0)
+        self.shares = np.where((divided >= LEAST) & ~self.resting, self._shares(self.epsilons), 0)
         self.reach = np.clip([reader.reach for reader in readers], 1e-12, 1)
+
+    @property
+    def offered(self) -> Array:
+        """(n,) the payments in the requests."""
+        return self.payments * (self.shares > 0)
 
     def start(self) -> None:
         """Trust the first readers' levels as if they had been learnt, unless they are unknown."""
@@ -156,10 +164,22 @@ class Orders:
         return fusion, [with_unit_noise(source) for source in self.sources]
 
     def best_plan(
-        self, gains: GainEstimator, gap: float = GAP, time_limit: float | None = None
+        self,
+        gains: GainEstimator,
+        dollars: Dollars | None,
+        absent: np.ndarray,
+        gap: float = GAP,
+        time_limit: float | None = None,
     ) -> Plan:
-        """The certified payments for that problem."""
-        return allocate(*self.problem(gains), self.budget, "global", gap, time_limit)
+        """The certified payments for that problem, without the (n,) sources that are absent."""
+        fusion, sources = self.problem(gains)
+        for i in np.flatnonzero(absent):
+            sources[i] = replace(sources[i], curve=NO_OFFER)
+        return plan_within(fusion, sources, self.budget, dollars, gap, time_limit)
+
+    def wants_more(self, payments: Array) -> np.ndarray:
+        """(n,) who would sell more ε for the whole budget than for these payments."""
+        return self._bought(payments) < self._bought(np.full(len(payments), self.budget))
 
     def _bounds(self, i: int, windows: Windows) -> Scaling:
         if not self.sources[i].channel.clips:

@@ -5,14 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import nnls
 
+from .. import _checks as check
 from .._checks import Array
 from .._factors import unit_diagonal
 from ..curves import Logistic, Prices
+from ..fusion.base import Fusion
 from ..fusion.linear import LinearFusion
 from ..fusion.moments import Moments
+from ..plan import Plan
+from ..solvers.allocation import allocate
+from ..solvers.budgets import least_total
 from ..source import Source
+from .costs import Dollars
 from .cover import Designer
 from .gains import FLOOR
+
+
+def plan_within(
+    fusion: Fusion,
+    sources: Sequence[Source],
+    budget: float,
+    dollars: Dollars | None,
+    gap: float,
+    time_limit: float | None = None,
+) -> Plan:
+    """The plan of least regret. If that has a price, money is spent only where it saves more."""
+    if dollars is None:
+        return allocate(fusion, sources, budget, "global", gap, time_limit)
+    tolerance = max(check.number("gap", gap, least=0, most=1), 1e-6)
+    return least_total(fusion, sources, dollars, budget, tolerance, time_limit).plan
 
 
 def with_unit_noise(source: Source) -> Source:

@@ -10,7 +10,7 @@ from .._checks import Array, Origins
 from .._windows import Windows
 from ..forecasting.windows import Scaling
 from ..tables.clock import Clock
-from .costs import LoadCosts, regret_of
+from .costs import loss_of
 from .enquiry import Enquiry
 from .free_forecast import NO_ORIGINS, FreeForecast
 from .journal import Journal
@@ -56,9 +56,7 @@ class State:
 
     def loss(self, forecast: Array, truth: Array) -> Array:
         """(N,) what scaled forecasts lose, in dollars if the controller has a price."""
-        costs = self.learner.costs
-        price = costs.controller.dollars if isinstance(costs, LoadCosts) else None
-        return regret_of(self.learner.psi, costs, forecast, truth, loss=True) * (price or 1)
+        return loss_of(self.learner.psi, self.learner.costs, forecast, truth)
 
     def advance(self, rows: Array, origins: Origins = NO_ORIGINS) -> Windows:
         """Take in the next (L, p) real values, and give the windows at origins that they pass."""

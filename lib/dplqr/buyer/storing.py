@@ -16,7 +16,7 @@ from ..formats.parts import ScalingRecord, SourceRecord, TimingRecord, code_valu
 from ..mechanisms.base import Reader
 from ..mechanisms.history import History
 from .archive import Archive
-from .costs import LoadCosts
+from .costs import Dollars, LoadCosts
 from .enquiry import Enquiry
 from .free_forecast import RECENT, FreeForecast
 from .journal import Journal
@@ -24,6 +24,7 @@ from .learner import Learner, Lessons
 from .orders import Orders
 from .rounds import Rounds
 from .rule import NOTHING
+from .standing import Standing
 from .state import State
 
 
@@ -44,6 +45,7 @@ def to_bytes(state: State) -> bytes:
         settled=_follower_values(free.settled),
         latest=vars(free.latest),
         orders=_orders_values(learner.orders),
+        dollars=learner.dollars and vars(learner.dollars),
         rounds=stored.RoundsRecord.values_of(learner.rounds),
         pending=vars(learner.pending) if learner.pending else None,
         lessons=[
@@ -85,11 +87,11 @@ def _orders_values(orders: Orders) -> dict[str, Any]:
 
 
 def _learnt_values(part: Learner | Lessons) -> dict[str, Any]:
-    gains, hedge = (
-        stored.GainsRecord.values_of(part.gains),
-        stored.HedgeRecord.values_of(part.hedge),
-    )
-    return {"gains": gains, "hedge": hedge}
+    return {
+        "gains": stored.GainsRecord.values_of(part.gains),
+        "hedge": stored.HedgeRecord.values_of(part.hedge),
+        "standing": vars(part.standing),
+    }
 
 
 def from_record(file: stored.BuyerFile) -> State:
@@ -132,11 +134,16 @@ def _learner(file: stored.BuyerFile, orders: Orders, free: FreeForecast) -> Lear
     learner.pending = Windows(**file.pending.values()) if file.pending else None
     learner.gains = _with(learner.gains, file.gains.values())
     learner.hedge = _with(learner.hedge, file.hedge.values())
+    learner.standing = Standing(**file.standing.values())
+    learner.dollars = Dollars(**file.dollars.values()) if file.dollars else None
     for record in file.lessons:
-        gains = _with(learner.gains, record.gains.values())
-        hedge = _with(learner.hedge, record.hedge.values())
-        windows = Windows(**record.windows.values())
-        learner.lessons.append(Lessons(**record.values(windows=windows, gains=gains, hedge=hedge)))
+        values = record.values(
+            windows=Windows(**record.windows.values()),
+            gains=_with(learner.gains, record.gains.values()),
+            hedge=_with(learner.hedge, record.hedge.values()),
+            standing=Standing(**record.standing.values()),
+        )
+        learner.lessons.append(Lessons(**values))
         if [x.shape for x in record.levels] != [x.shape for x in orders.levels]:
             raise ValueError("its earlier biases are not those of its sources")
     longest = max(map(orders.release_size, range(len(orders.sources))))
@@ -160,6 +167,7 @@ def _orders(record: stored.OrdersRecord, columns: list[str], horizon: int) -> Or
     for source, reader, size in zip(sources, readers, orders.sizes, strict=False):
         if not source.channel.counted and reader.level.size not in (0, size):
             raise ValueError("a source's bias is not for the entries that it forecasts")
+    orders.resting = record.resting
     orders.place(record.payments, readers)
     orders.laws, orders.evidence = record.laws, record.evidence
     return orders

@@ -57,7 +57,7 @@ def _summary(scenario: Scenario, report: Report) -> dict[str, Any]:
     plan = report.first
     assert report.accounts is not None
     return {
-        "budget": plan.budget,
+        "budget": report.budget,
         "spent": report.spent,
         "rule": scenario.plan.rule,
         "delay": scenario.series.delay,
@@ -71,6 +71,7 @@ def _summary(scenario: Scenario, report: Report) -> dict[str, Any]:
         "marginal_value": plan.marginal_value,
         "sources": _sources(plan),
         "accounts": _records(report.accounts),
+        "vendors": _records(report.vendors),
         "rows": report.rows,
         "verdict": report.verdict,
         "best_budget": report.best.budget if report.best else None,
@@ -104,6 +105,7 @@ def _files(study: Study, report: Report, time_limit: float) -> dict[str, bytes]:
         **buyer,
         "plan.json": plan_bytes(report.plan),
         "plan.csv": csv_bytes(_sources(report.first)),
+        "vendors.csv": csv_bytes(_records(report.vendors)),
         "regret.csv": csv_bytes(report.rows),
         "prior.csv": dated_csv(study.samples.outlook, " "),
     } | charts(report, time_limit)

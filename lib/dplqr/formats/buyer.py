@@ -43,7 +43,7 @@ from .parts import (
 )
 from .records import Record, checked
 
-FORMAT, VERSION = "dplqr-buyer", 7
+FORMAT, VERSION = "dplqr-buyer", 8
 #: The most bytes in a file, once it is unpacked.
 MAX_BYTES = 2 * 10**9
 
@@ -138,6 +138,7 @@ class PendingRecord(WindowsRecord):
     reach: Annotated[Any, shaped("N", "n", least=0)]
     precision: Annotated[Any, shaped("N", "n", least=0)]
     sent: Annotated[Any, shaped("N", "n", "longest")]
+    offered: Annotated[Any, shaped("N", "n", least=0)]
 
 
 class LearntRecord(PendingRecord):
@@ -168,6 +169,7 @@ class ReaderRecord(Arrays):
 class OrdersRecord(Arrays):
     budget: Annotated[float, Field(ge=0, le=MAX_BUDGET)]
     payments: Annotated[Any, shaped("n", least=0)]
+    resting: Annotated[Any, shaped("n", kind="b")]
     laws: Annotated[Any, shaped("n", 2, least=0)]
     evidence: Annotated[Any, shaped("n", least=0)]
     sources: list[SourceRecord]
@@ -201,10 +203,22 @@ class HedgeRecord(Arrays):
     rounds: Count
 
 
+class StandingRecord(Arrays):
+    score: Annotated[Any, shaped("n", least=0)]
+    rest: Annotated[Any, shaped("n", least=0)]
+
+
+class DollarsRecord(Record):
+    free: PositiveFloat
+    regret: PositiveFloat
+    power: Annotated[float, Field(gt=0, le=1)]
+
+
 class LessonsRecord(Arrays):
     windows: LearntRecord
     gains: GainsRecord
     hedge: HedgeRecord
+    standing: StandingRecord
     largest: NonNegativeFloat
     levels: list[Annotated[Any, shaped(gaps=True)]]
     evidence: Annotated[Any, shaped("n", least=0)]
@@ -244,7 +258,7 @@ class JournalRecord(Record):
 
 
 class BuyerFile(Arrays):
-    """All that a buyer knows, in version 7."""
+    """All that a buyer knows, in version 8."""
 
     clock: ClockRecord
     timing: TimingRecord
@@ -257,9 +271,11 @@ class BuyerFile(Arrays):
     settled: FollowerRecord
     latest: ForecastsRecord
     orders: OrdersRecord
+    dollars: DollarsRecord | None
     rounds: RoundsRecord
     gains: GainsRecord
     hedge: HedgeRecord
+    standing: StandingRecord
     largest: NonNegativeFloat
     healthy: Annotated[Any, shaped("n", kind="b")]
     watched: Count

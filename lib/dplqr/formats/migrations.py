@@ -50,6 +50,8 @@ def upgraded(content: Any, name: str, newest: int) -> Content:
         _with_biases(content)
     if version < 7:
         _with_corrections(content)
+    if version < 8:
+        _with_standing(content)
     return content
 
 
@@ -166,6 +168,18 @@ def _with_corrections(buyer: Content) -> None:
         },
         "inputs": [],
     }
+
+
+def _with_standing(buyer: Content) -> None:
+    """Up to version 7, a buyer dropped no vendor. It prices its regret at its next review."""
+    n, lessons = len(buyer["healthy"]), buyer["lessons"]
+    buyer["dollars"] = None
+    for part in (buyer, *lessons):
+        part["standing"] = {"score": np.full(n, 6.0), "rest": np.zeros(n)}
+    for part in (buyer, *buyer["asked"]):
+        part["orders"]["resting"] = np.zeros(n, bool)
+    for windows in filter(None, [buyer["pending"], *(x["windows"] for x in lessons)]):
+        windows["offered"] = np.zeros_like(windows["reach"])
 
 
 def _follower(follower: Content) -> Content:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._checks import Array
+from .._checks import Array, Origins
 from .._labels import aligned, by_name, in_order
 from .._windows import Windows
 from ..buyer.rule import FixedRule
+from ..forecasting.knowledge import Timing
 from ..plan import Plan
 from .play import play
 from .sellers import ForecastSeller
@@ -105,3 +106,14 @@ def mean_interval(values: ArrayLike, block: int) -> tuple[float, float]:
     means = np.add.reduceat(values, edges[:-1]) / np.diff(edges)
     half = stdtrit(blocks - 1, 0.975) * means.std(ddof=1) / np.sqrt(blocks)
     return float(values.mean() - half), float(values.mean() + half)
+
+
+def seasonal_interval(
+    origins: Origins, timing: Timing, values: Array
+) -> tuple[float, float, float]:
+    """The mean of one value for each window, and its interval, as :meth:`Study.interval` says."""
+    if len(values) < 4:
+        raise ValueError(f"an interval needs 4 windows without a gap, and there are {len(values)}")
+    block = max(timing.season, 4 * timing.lag) / np.median(np.diff(origins))
+    block = np.clip(np.ceil(block), len(values) // 20, len(values) // 4)
+    return float(values.mean()), *mean_interval(values, int(block))

@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,20 @@ from .._checks import Array, Origins
 from .._labels import by_name
 from .._progress import task
 from ..buyer.buyer import Buyer
-from ..buyer.costs import regret_of, with_margins
+from ..buyer.costs import LoadCosts, loss_of, regret_of, with_margins
 from ..buyer.cover import Cover
 from ..buyer.free_forecast import FreeForecast
 from ..errors import upgrade_step
 from ..source import Source, names_of
 from ..tables.local import instants, real_starts
 from ..tables.offers import dated
+from .evaluation import seasonal_interval
 from .play import play
+from .ranking import Ranking
+from .recording import Recording, Reweighing
 from .split import MIN_WINDOWS, gapless
 from .vendors import CountTable, ForecastModel, accounts, reach_of, seller_of, supply_of
+from .verdict import Interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,27 @@ class Replay:
     buyer: Buyer
     prior: Array
     truth: Array
+    _ranking: Ranking = field(repr=False)
+    _interval: Interval = field(repr=False)
+
+    @cached_property
+    def worth(self) -> dict[str, Array]:
+        """By name, the (N,) losses that the controller would have had without each source.
+
+        They are in the units of :meth:`Buyer.statement`, so in dollars if there is a price. The
+        sources are taken away one at a time, the least profitable first, and each is credited with
+        what is lost as it goes. So no forecast is credited twice, and the sum is the whole saving.
+        """
+        return dict(zip(self.accounts.index, self._ranking.worth, strict=True))
+
+    @cached_property
+    def vendors(self) -> pd.DataFrame:
+        """A row for each source, with the share of the windows in which it was ``bought``.
+
+        It has the means over all windows of what it was ``paid`` and of its ``worth``, the ``low``
+        and ``high`` ends of a 95% interval for that, and the ``verdict``, "buy" or "drop".
+        """
+        return self._ranking.table(list(self.accounts.index), self._interval, {})
 
 
 @task()
@@ -109,11 +135,32 @@ def replay(
                 raise ValueError(f"its table covers no window from {starts[0]} on")
 
     earlier = learner.archive.history.surprises if learner.archive else truth[:0]
-    prior = with_margins(learner.costs, windows.priors, truth, origins, free.timing.lag, earlier)
-    forecast = play(learner, sellers, windows, seed, free.outcomes)
+    bids = partial(
+        with_margins,
+        learner.costs,
+        truth=truth,
+        origins=origins,
+        lag=free.timing.lag,
+        earlier=earlier,
+    )
+    prior, recording = bids(windows.priors), Recording(learner)
+    forecast = play(recording, sellers, windows, seed, free.outcomes)
     regret = regret_of(learner.psi, learner.costs, forecast, truth)
     free_regret = regret_of(learner.psi, learner.costs, prior, truth)
     state.catch_up()
+    payments = np.column_stack([seller.payments for seller in sellers])
+    epsilons = np.column_stack([seller.epsilons for seller in sellers])
+    priced = isinstance(learner.costs, LoadCosts) and learner.costs.controller.dollars
+    ranking = Ranking(
+        forecasts=Reweighing(recording, windows.priors),
+        bids=bids,
+        loss=partial(loss_of, learner.psi, learner.costs, truth=truth),
+        played=forecast,
+        free=prior,
+        paid=payments.mean(axis=0),
+        bought=np.mean(epsilons > 0, axis=0),
+        price=1.0 if priced else None,
+    )
 
     def real(scaled: Array) -> Array:
         return free.scaling.undo(scaled.reshape(len(origins), T, -1)).reshape(scaled.shape)
@@ -123,12 +170,14 @@ def replay(
         forecast=real(forecast),
         regret=regret,
         free=free_regret,
-        payments=np.column_stack([seller.payments for seller in sellers]),
-        epsilons=np.column_stack([seller.epsilons for seller in sellers]),
+        payments=payments,
+        epsilons=epsilons,
         accounts=accounts(sellers),
         buyer=Buyer.of(state),
         prior=real(prior),
         truth=real(truth),
+        _ranking=ranking,
+        _interval=partial(seasonal_interval, origins, free.timing),
     )
 
 

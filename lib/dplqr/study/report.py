@@ -42,8 +42,10 @@ class Report:
             ``realised_regret``, and the ``low`` and ``high`` ends of a 95% interval.
         verdict: the ``gain`` over the ``best_free`` row, with its ``low`` and ``high`` ends; the
             ``sure_gain`` that the intervals leave over both that row and the free forecast; the
-            ``cost`` of the payments; whether paying is ``worthwhile``; and, if there are any,
-            the ``doubts`` about the data that could reverse that.
+            ``cost`` of the payments; whether paying is ``worthwhile``; the names of the sources to
+            ``buy`` and to ``drop``; and any ``doubts`` about the data that could reverse that.
+        budget: the most that could be paid. If costs are in dollars, a plan's own is what it pays.
+        vendors: each source's mean pay and worth, as in :attr:`Replay.vendors`.
         best: with a price, the plan with the least expected regret plus cost; else None.
         sample: ``"exact"`` or ``"private"``.
         exposed: the number of windows whose forecasts were seen without noise.
@@ -52,8 +54,7 @@ class Report:
         problem: the fusion rule and the sources that the payments were chosen for.
         worth: for a battery or a purchase, the real units that ``rows`` and ``verdict`` are in.
             They have no expected regret then, and there is no best budget.
-        spent: the mean payment for a window of the test. It is the budget if all curves are
-            logistic, and the verdict counts it.
+        spent: the mean payment for a window of the test. The verdict counts it.
         trained: whether any source's forecaster was fitted on the series.
     """
 
@@ -63,6 +64,8 @@ class Report:
     stamps: pd.Index
     rows: list[dict[str, Any]]
     verdict: dict[str, Any]
+    budget: float
+    vendors: pd.DataFrame
     best: Plan | None
     sample: str = "exact"
     exposed: int = 0
@@ -88,7 +91,7 @@ class Report:
 
     def _parts(self) -> Parts:
         plan = self.first
-        budget = amount(plan.budget)
+        budget = amount(self.budget)
         if self.worth:
             budget = f"${budget} {self.worth.period}"
         yield f"Plan for a budget of {budget} ({self.rule} rule, {plan.certificate})"
@@ -105,6 +108,7 @@ class Report:
             yield from self._in_units(self.worth, tested, rival)
         else:
             yield from self._in_regret(tested, rival)
+        yield from self._each_vendor()
         if self.verdict.get("doubts"):
             yield "This verdict may be false, as the data is in doubt:"
             yield from (_wrapped(doubt, "- ") for doubt in self.verdict["doubts"])
@@ -117,8 +121,24 @@ class Report:
         yield f"Savings are over the best free option ({rival}); ε is for {scope}."
         yield from self._order()
         free = next(row["realised_regret"] for row in self.rows if row["method"] == "free")
-        lines = worth.sentences(self.verdict, self.first.budget, epsilons, free, self.spent)
+        lines = worth.sentences(self.verdict, self.budget, epsilons, free, self.spent)
         yield from map(_wrapped, lines)
+
+    def _each_vendor(self) -> Parts:
+        unit = "regret"
+        if self.worth:
+            unit = f"{'dollars' if self.worth.price else self.worth.unit} {self.worth.period}"
+        yield ""
+        yield _wrapped(
+            f"What would have been lost without each vendor, in {unit}. They are taken away one at "
+            "a time, the least profitable first, so that no forecast counts twice."
+        )
+        cells = self.vendors[["paid", "worth", "low", "high"]].map(short)
+        cells.insert(0, "bought", self.vendors["bought"].map("{:.0%}".format))
+        cells["95% interval"] = cells.pop("low") + " to " + cells.pop("high")
+        yield cells.rename_axis(None)
+        advice = [("Buy from", self.verdict["buy"]), ("Drop", self.verdict["drop"])]
+        yield _wrapped(" ".join(f"{verb} {', '.join(names)}." for verb, names in advice if names))
 
     def _paid_with(self) -> tuple[list[float], str]:
         """The largest ε that each source and dataset sold at, and what that covers."""
@@ -227,7 +247,9 @@ class Report:
                 tier = f"tier {prices.tier(paid)} ({price})" if prices.tier(paid) else "nothing"
                 orders.append(f"{tier} from {name}")
         if orders and plan.epsilons.any():
-            start = "Buy" if self.verdict["worthwhile"] else "The best choice for this budget is"
+            paid_for = {name for name, x in zip(plan.names, plan.incentives, strict=True) if x}
+            advised = self.verdict["worthwhile"] and paid_for.isdisjoint(self.verdict["drop"])
+            start = "Buy" if advised else "The best choice for this budget is"
             yield _wrapped(f"{start} {'; '.join(orders)}.")
 
 

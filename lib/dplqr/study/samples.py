@@ -14,7 +14,7 @@ from .. import _checks as check
 from .._checks import Array, Origins
 from .._progress import step
 from .._windows import Windows
-from ..buyer.costs import Costs, costs_of, regret_of, with_margins
+from ..buyer.costs import Costs, Dollars, costs_of, loss_of, regret_of, with_margins
 from ..buyer.cover import Cover
 from ..buyer.free_forecast import FreeForecast, past_origins, scaling_of
 from ..buyer.rounds import Rounds
@@ -120,6 +120,15 @@ class Samples:
     def free(self) -> dict[str, Array]:
         """What would be bid on each of the ``rivals``."""
         return {name: self.bids(forecast) for name, forecast in self.rivals.items()}
+
+    @cached_property
+    def dollars(self) -> Dollars | None:
+        """What regret cost before the test, if the controller has a price."""
+        return self.costs.dollars(self.history) if self.costs else None
+
+    def loss(self, forecast: Array) -> Array:
+        """The (N,) losses of bids for the test windows, in dollars if there is a price."""
+        return loss_of(self.history.psi, self.costs, forecast, self.test.truth)
 
     def regret(self, forecast: Array) -> Array:
         """The (N,) realised regrets of a forecast of the test windows."""

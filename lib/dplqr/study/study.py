@@ -20,6 +20,7 @@ from ..buyer.costs import LoadCosts
 from ..buyer.cover import in_units
 from ..buyer.journal import Journal
 from ..buyer.orders import GAP
+from ..buyer.payments import plan_within
 from ..buyer.state import State
 from ..controllers.base import Controller, LoadController
 from ..controllers.lqr import LQR
@@ -35,7 +36,8 @@ from ..tables.clock import Clock
 from ..tables.frames import regular
 from ..tables.local import by_local_days, instants, plain
 from ..tables.totals import refuse_totals
-from .evaluation import mean_interval
+from .evaluation import seasonal_interval
+from .ranking import Ranking
 from .report import Report
 from .runs import Run, exact_run, planned, private_run
 from .samples import Samples, Settings, prepare
@@ -199,7 +201,7 @@ class Study:
         """Test a rule's best plan at each budget. All meet the same noise draws.
 
         Args:
-            budgets: the totals to pay.
+            budgets: each as for :meth:`run`.
             rule: as for :meth:`fusion`.
             refit: whether the weights follow the test. Only the linear rule's do.
             clip: bounds on the combined forecast, for weights that stay fixed.
@@ -215,12 +217,13 @@ class Study:
             raise ValueError("clip needs weights that stay fixed; turn the refits off")
         if self.sample == "private" and refit and rule == "linear":
             return [private_run(self.samples, sources, float(x), seed).trial for x in budgets]
-        if all(source.channel.entrywise for source in sources):
+        dollars = self.samples.dollars
+        if all(source.channel.entrywise for source in sources) and not dollars:
             fusion = self._fusion(rule, sources)
             pairs = [(fusion, plan) for plan in sweep(fusion, sources, budgets)]
         else:
             fitted = [(self._fusion(rule, sources, budget), budget) for budget in budgets]
-            pairs = [(fusion, allocate(fusion, sources, budget)) for fusion, budget in fitted]
+            pairs = [(x, plan_within(x, sources, budget, dollars, 1e-6)) for x, budget in fitted]
         return [exact_run(self.samples, *pair, seed, refit, clip).trial for pair in pairs]
 
     def interval(self, values: ArrayLike) -> tuple[float, float, float]:
@@ -231,9 +234,7 @@ class Study:
         """
         origins, timing = self.samples.test.origins, self.samples.forecaster.timing
         values = check.array("values", in_order("values", values), origins.shape)
-        block = max(timing.season, 4 * timing.lag) / np.median(np.diff(origins))
-        block = np.clip(np.ceil(block), len(values) // 20, len(values) // 4)
-        return float(values.mean()), *mean_interval(values, int(block))
+        return seasonal_interval(origins, timing, values)
 
     @task()
     def run(
@@ -248,7 +249,8 @@ class Study:
         """Plan for a budget, test the plan beside its rivals, and judge it.
 
         Args:
-            budget: the total to pay.
+            budget: the most to pay for a decision. If the controller's costs are in dollars, it is
+                spent only where it is expected to save more.
             price: the regret that one unit of payment is worth. With it, the verdict counts the
                 cost, and the report has the best budget. A battery and a purchase have their own
                 prices, and their budget is in dollars for each decision.
@@ -273,13 +275,15 @@ class Study:
             assert ours.learner
             best = planned(copy.deepcopy(ours.learner), best)
         spent = budget
-        if not _logistic(self.sources):  # other curves may leave some of it
+        if self.samples.dollars or not _logistic(self.sources):  # some of it may be left
             spent = float(f"{ours.accounts['payments'].sum() / len(self.stamps):.12g}")
 
         trials, worth = {"plan": ours.trial} | rivals, self._worth()
+        vendors = self._vendors_table(ours, rivals, 1.0 if self.samples.dollars else price)
         if worth:
             price = None if worth.price is None else 1 / worth.price
         losses = self._losses(trials)
+        advice = {x: list(vendors.index[vendors["verdict"] == x]) for x in ("buy", "drop")}
         sends_forecasts = any(not source.channel.counted for source in self.sources)
         return Report(
             plan=self._in_real_units(ours.trial.latest),
@@ -287,7 +291,9 @@ class Study:
             rule=rule,
             stamps=self.stamps,
             rows=[self._row(name, values, trials.get(name)) for name, values in losses.items()],
-            verdict=verdict(losses, self.interval, spent, price, self.samples.doubts),
+            verdict=verdict(losses, self.interval, spent, price, self.samples.doubts) | advice,
+            budget=budget,
+            vendors=vendors,
             best=best,
             sample=self.sample,
             exposed=len(self.samples.calibration.origins) if sends_forecasts else 0,
@@ -311,7 +317,7 @@ class Study:
     ) -> Contest:
         sources = self.sources
         fusion = self._fusion(rule, sources, budget, time_limit)
-        first = allocate(fusion, sources, budget, "global", gap, time_limit)
+        first = plan_within(fusion, sources, budget, self.samples.dollars, gap, time_limit)
         ours = exact_run(self.samples, fusion, first, self.seed)
         rivals = self._papers(budget, time_limit)
         unpaid = self._fusion(rule, sources, 0.0, time_limit)
@@ -338,6 +344,24 @@ class Study:
             return {name: trial.regret for name, trial in trials.items()} | self.free
         forecasts = {name: trial.forecast for name, trial in trials.items()} | self.samples.free
         return {name: costs.loss(x, self.samples.test.truth) for name, x in forecasts.items()}
+
+    def _vendors_table(
+        self, ours: Run, rivals: dict[str, Trial], price: float | None
+    ) -> pd.DataFrame:
+        samples, accounts = self.samples, ours.accounts
+        ranking = Ranking(
+            forecasts=ours.forecasts,
+            bids=samples.bids,
+            loss=samples.loss,
+            played=ours.trial.forecast,
+            free=samples.free["free"],
+            paid=accounts["payments"].to_numpy() / len(self.stamps),
+            bought=accounts["releases"].to_numpy() / len(self.stamps),
+            price=price,
+        )
+        others = samples.free | {name: trial.forecast for name, trial in rivals.items()}
+        losses = {name: samples.loss(forecast) for name, forecast in others.items()}
+        return ranking.table(list(accounts.index), self.interval, losses)
 
     def _worth(self) -> Worth | None:
         costs = self.samples.costs

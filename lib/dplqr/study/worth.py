@@ -73,6 +73,10 @@ def conclusion(verdict: dict[str, Any], budget: float, spent: float, worth: Wort
     """Whether paying is worthwhile, and why: in real units if there are any, or else in regret."""
     if spent == 0:
         reason = "No price within the budget buys more ε" if budget else "The budget is 0"
+        if budget and worth and worth.price:
+            return (
+                "No price within the budget is expected to save what it costs, so nobody is paid."
+            )
         return f"{reason}, so nobody is paid; try another budget."
     paying = "Paying"
     if worth:

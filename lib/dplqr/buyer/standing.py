@@ -1,0 +1,73 @@
+"""Which vendors earn their pay, by a cumulative sum (CUSUM) test, and when the others get a trial.
+
+A move that has the correlation ρ with what the other moves leave of the surprise can save ρ² of
+that regret. So a vendor must reach a correlation whose square is its price, as a share of what the
+free forecast loses. Each round adds to its *score* the amount by which it passed that mark.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._checks import Array
+from .._factors import TINY
+
+#: The highest score, at which every vendor starts. At zero it is dropped.
+FULL = 6.0
+#: What a round without an answer takes from the score.
+SILENCE = 0.5
+#: However cheap it is, a vendor must reach this share of a well-informed source's correlation.
+USEFUL = 0.3
+#: A dropped vendor is bought in one of this many rounds, but rests for no more than this many.
+TRIAL, LONGEST_REST = 16, 64
+#: Under this score, a vendor's moves are only watched.
+TRUSTED = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """Each of n vendors' score, and the rounds of rest that its trials have run up.
+
+    A trial lasts while the score stays above zero. If that becomes full, the rest is forgiven.
+    """
+
+    score: Array
+    rest: Array
+
+    @classmethod
+    def fresh(cls, n: int) -> Self:
+        return cls(np.full(n, FULL), np.zeros(n))
+
+    @property
+    def resting(self) -> np.ndarray:
+        """(n,) who is not to be asked."""
+        return (self.score == 0) & (self.rest > 0)
+
+    def after(self, marks: Array, offered: np.ndarray) -> "Standing":
+        """After a round, with (N, n) marks that count in the windows where pay was offered."""
+        change = np.sum(marks * offered, axis=0) / np.maximum(offered.sum(axis=0), 1)
+        score = np.clip(self.score + change, 0, FULL)
+        on_trial = offered.any(axis=0) & ((self.rest > 0) | (self.score == 0) | (score == 0))
+        rest = np.clip(self.rest + TRIAL * on_trial - 1, 0, LONGEST_REST)
+        return Standing(score, np.where(score == FULL, 0, rest))
+
+
+def margins(products: Array, gains: Array, reach: Array, prices: Array) -> Array:
+    """(N, n) by how much each move's correlation passed the one that would cover its price.
+
+    Args:
+        products: (N, n + 1, n + 1) of the surprise and the moves, in Ψ.
+        gains: (N, n) the weights on the moves.
+        reach: (N, n) that of each release.
+        prices: (N, n) as shares of what the free forecast loses.
+    """
+    N, n = gains.shape
+    # Row i makes up the surprise, less all moves but that of source i.
+    left = np.concatenate([np.ones((N, n, 1)), -gains[:, None] * (1 - np.eye(n))], axis=2)
+    with_each = left @ products
+    squares = np.vecdot(with_each, left) * products.diagonal(axis1=1, axis2=2)[:, 1:]
+    correlations = with_each[..., 1:].diagonal(axis1=1, axis2=2) / np.sqrt(
+        np.maximum(squares, TINY)
+    )
+    return correlations.clip(-1, 1) - np.sqrt(np.maximum(prices, USEFUL**2 * reach))
