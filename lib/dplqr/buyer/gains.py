@@ -48,6 +48,11 @@ class GainEstimator:
         self.sums = self.sums / self.scale * scale
         self.scale = scale
 
+    def forget(self, sources: np.ndarray) -> None:
+        """Go back to the prior for these of the (n,) sources."""
+        kept = np.append(True, ~sources)
+        self.sums, self.counts = (x * np.outer(kept, kept) for x in (self.sums, self.counts))
+
     def best(self, reach: Array) -> Array:
         """The (n,) gains of least regret. A missing move has a reach of 0."""
         return best_gains(self.moments, self.scale, reach)

@@ -19,7 +19,7 @@ from .hedge import Hedge
 from .orders import Orders
 from .rounds import Rounds
 from .rule import Order, Sent, WithOutcomes
-from .standing import SILENCE, TRUSTED, Standing, margins
+from .standing import FULL, SILENCE, TRUSTED, Standing, margins
 
 #: The rounds between reviews of the codes and the payments. Each power of two has one too.
 REVIEW = 32
@@ -248,6 +248,10 @@ class Learner:
         orders, resting = self.orders, self.standing.resting
         self.gains.rescale(season.regret)  # the scale that the dollars are for
         payments = orders.best_plan(self.gains, self.dollars, orders.resting).incentives
+        if payments[self.doubted].any():  # A trial displaces nobody, if the budget has room.
+            others = orders.best_plan(self.gains, self.dollars, self.doubted).incentives
+            both = np.maximum(payments, others)
+            return both if both.sum() <= orders.budget else payments
         # A budget without a price is there to be spent, so a rest must free it for someone else.
         if payments[resting].any() and orders.wants_more(payments)[~resting].any():
             orders.resting = resting
@@ -261,12 +265,18 @@ class Learner:
 
     def _judge(self, windows: Windows, products: Array) -> None:
         """Score the sources that were offered pay. Without a price, any answer will do."""
-        marks: Array | float = SILENCE
-        if self.dollars:
-            prices = windows.offered / self.dollars.free
-            marks = margins(products, windows.gains[:, BEST], windows.reach, prices)
-        marks = np.where(windows.reach > 0, marks, -SILENCE)
-        self.standing = self.standing.after(marks, windows.offered > 0)
+        answered, offered = windows.reach > 0, windows.offered > 0
+        if not self.dollars:
+            self.standing = self.standing.after(np.where(answered, SILENCE, -SILENCE), offered)
+            return
+        # The score says whether to buy at all, and a review chooses how much.
+        prices = np.array([source.terms.cheapest for source in self.sources]) / self.dollars.free
+        marks = margins(products, windows.gains[:, BEST], windows.reach, prices)
+        standing = self.standing.declining(self.orders.offered == 0)
+        self.standing = standing.after(np.where(answered, marks, -SILENCE), offered)
+        # A trial asks whether a source has changed, so its past does not count.
+        self.gains.forget(self.standing.resting)
+        self.orders.doubt_levels(self.standing.score / FULL)
 
     def _worst(self, history: History) -> float:
         """The regret of its worst surprise. A short past's is raised, as for a heavy tail."""

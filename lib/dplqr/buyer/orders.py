@@ -151,6 +151,10 @@ class Orders:
             levels[i] = np.where(np.isnan(reader.level), found, reader.level + change)
         self.take_levels(levels, evidence)
 
+    def doubt_levels(self, trust: Array) -> None:
+        """A bias may be why a source fails, so learn it faster as the (n,) trust falls from 1."""
+        self.evidence = np.minimum(self.evidence, np.maximum(trust, 1 / 4) * self._most_evidence)
+
     def fit_laws(self, season: History) -> None:
         """Find how each source's noise would change with its payment."""
         payments = 0, self.budget / len(self.sources), self.budget

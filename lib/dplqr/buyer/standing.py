@@ -1,7 +1,7 @@
 """Which vendors earn their pay, by a cumulative sum (CUSUM) test, and when the others get a trial.
 
 A move that has the correlation ρ with what the other moves leave of the surprise can save ρ² of
-that regret. So a vendor must reach a correlation whose square is its price, as a share of what the
+that regret. So a vendor must reach a correlation whose square is its lowest price, as a share of what the
 free forecast loses. Each round adds to its *score* the amount by which it passed that mark.
 """
 
@@ -44,12 +44,25 @@ class Standing:
         """(n,) who is not to be asked."""
         return (self.score == 0) & (self.rest > 0)
 
+    @property
+    def on_trial(self) -> np.ndarray:
+        """(n,) who has been dropped, and has not had a full score since."""
+        return (self.score == 0) | (self.rest > 0)
+
+    def declining(self, unpaid: np.ndarray) -> "Standing":
+        """Drop the (n,) unpaid whose scores have slipped, unless a trial has their money."""
+        slipped = (self.score > 0) & (self.score < FULL - TRUSTED)
+        dropped = unpaid & slipped & unpaid[self.on_trial].all()
+        return Standing(np.where(dropped, 0, self.score), self.rest + TRIAL * dropped)
+
     def after(self, marks: Array, offered: np.ndarray) -> "Standing":
         """After a round, with (N, n) marks that count in the windows where pay was offered."""
         change = np.sum(marks * offered, axis=0) / np.maximum(offered.sum(axis=0), 1)
         score = np.clip(self.score + change, 0, FULL)
-        on_trial = offered.any(axis=0) & ((self.rest > 0) | (self.score == 0) | (score == 0))
-        rest = np.clip(self.rest + TRIAL * on_trial - 1, 0, LONGEST_REST)
+        tried = offered.any(axis=0) & (self.on_trial | (score == 0))
+        # A trial may take another vendor's money, so those that are out share one allowance.
+        rested = 1 / max(np.sum(score == 0), 1)
+        rest = np.clip(self.rest + TRIAL * tried - rested, 0, LONGEST_REST)
         return Standing(score, np.where(score == FULL, 0, rest))
 
 
@@ -60,7 +73,7 @@ def margins(products: Array, gains: Array, reach: Array, prices: Array) -> Array
         products: (N, n + 1, n + 1) of the surprise and the moves, in Ψ.
         gains: (N, n) the weights on the moves.
         reach: (N, n) that of each release.
-        prices: (N, n) as shares of what the free forecast loses.
+        prices: (n,) the lowest that each asks, as shares of what the free forecast loses.
     """
     N, n = gains.shape
     # Row i makes up the surprise, less all moves but that of source i.

@@ -195,7 +195,10 @@ def prepare(
     if exact:
         near = costs.psi(calibration.truth) if costs else psi
         history = History(
-            Windows(surprises=calibration.truth - priors), near, scaling.span, timing.day
+            Windows(priors=priors, surprises=calibration.truth - priors),
+            near,
+            scaling.span,
+            timing.day,
         )
         if count_tables:
             counts = CountSample(count_tables, free.outcomes(past), len(before), free)
