@@ -56,6 +56,7 @@ grids: .venv/installed
 	$(FULL)/python -m tools.grid_study.customers
 	$(FULL)/python -m tools.grid_study
 	$(FULL)/python -m tools.buyer_study
+	$(FULL)/python -m tools.vendor_study
 
 notebooks: .venv/installed
 	$(FULL)/python -m tools.refresh_notebooks $(CHAPTERS)

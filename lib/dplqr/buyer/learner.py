@@ -266,17 +266,17 @@ class Learner:
     def _judge(self, windows: Windows, products: Array) -> None:
         """Score the sources that were offered pay. Without a price, any answer will do."""
         answered, offered = windows.reach > 0, windows.offered > 0
-        if not self.dollars:
-            self.standing = self.standing.after(np.where(answered, SILENCE, -SILENCE), offered)
-            return
-        # The score says whether to buy at all, and a review chooses how much.
-        prices = np.array([source.terms.cheapest for source in self.sources]) / self.dollars.free
-        marks = margins(products, windows.gains[:, BEST], windows.reach, prices)
-        standing = self.standing.declining(self.orders.offered == 0)
-        self.standing = standing.after(np.where(answered, marks, -SILENCE), offered)
-        # A trial asks whether a source has changed, so its past does not count.
-        self.gains.forget(self.standing.resting)
-        self.orders.doubt_levels(self.standing.score / FULL)
+        standing, marks = self.standing, np.full(offered.shape, SILENCE)
+        if self.dollars:  # The score says whether to buy at all, and a review chooses how much.
+            prices = np.array([source.terms.cheapest for source in self.sources])
+            shares = prices / self.dollars.free
+            marks = margins(products, windows.gains[:, BEST], windows.reach, shares)
+            standing = standing.declining(~offered.any(axis=0) & (self.orders.offered == 0))
+        late = (self.timing.lag - 1) // self.rounds.period
+        self.standing = standing.after(np.where(answered, marks, -SILENCE), offered, late)
+        if self.dollars:  # A trial asks whether a source has changed, so its past does not count.
+            self.gains.forget(self.standing.resting)
+            self.orders.doubt_levels(self.standing.score / FULL)
 
     def _worst(self, history: History) -> float:
         """The regret of its worst surprise. A short past's is raised, as for a heavy tail."""

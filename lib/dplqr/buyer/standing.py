@@ -1,8 +1,8 @@
 """Which vendors earn their pay, by a cumulative sum (CUSUM) test, and when the others get a trial.
 
 A move that has the correlation ρ with what the other moves leave of the surprise can save ρ² of
-that regret. So a vendor must reach a correlation whose square is its lowest price, as a share of what the
-free forecast loses. Each round adds to its *score* the amount by which it passed that mark.
+that regret. So a vendor must reach a correlation whose square is its lowest price, as a share of
+what the free forecast loses. Each round adds to its *score* the amount by which it passed that.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ SILENCE = 0.5
 #: However cheap it is, a vendor must reach this share of a well-informed source's correlation.
 USEFUL = 0.3
 #: A dropped vendor is bought in one of this many rounds, but rests for no more than this many.
-TRIAL, LONGEST_REST = 16, 64
+TRIAL, LONGEST_REST = 20, 80
 #: Under this score, a vendor's moves are only watched.
 TRUSTED = 1.0
 
@@ -55,14 +55,18 @@ class Standing:
         dropped = unpaid & slipped & unpaid[self.on_trial].all()
         return Standing(np.where(dropped, 0, self.score), self.rest + TRIAL * dropped)
 
-    def after(self, marks: Array, offered: np.ndarray) -> "Standing":
-        """After a round, with (N, n) marks that count in the windows where pay was offered."""
+    def after(self, marks: Array, offered: np.ndarray, late: int = 0) -> "Standing":
+        """After a round, with (N, n) marks that count in the windows where pay was offered.
+
+        If outcomes are so many rounds ``late``, every trial is that much longer.
+        """
         change = np.sum(marks * offered, axis=0) / np.maximum(offered.sum(axis=0), 1)
         score = np.clip(self.score + change, 0, FULL)
         tried = offered.any(axis=0) & (self.on_trial | (score == 0))
-        # A trial may take another vendor's money, so those that are out share one allowance.
-        rested = 1 / max(np.sum(score == 0), 1)
-        rest = np.clip(self.rest + TRIAL * tried - rested, 0, LONGEST_REST)
+        rest = self.rest + TRIAL * tried
+        # A trial may take another vendor's money, so those that wait for one share an allowance.
+        waiting = max(np.sum(Standing(score, rest).resting), 1)
+        rest = np.clip(rest - 1 / waiting, 0, LONGEST_REST + TRIAL * late)
         return Standing(score, np.where(score == FULL, 0, rest))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import pandas as pd
@@ -42,11 +43,11 @@ def ask(path: Path, file: Path, start: str | None, out: Path) -> str:
                 if places[name].is_file() and read_message(Request, places[name]).source == name:
                     places[name].unlink()
         _beside(file, "asking").unlink(missing_ok=True)
-    lines = (
-        f"wrote {places[x]}: {requests[x]}" if x in requests else f"{x} is not asked"
-        for x in places
-    )
-    return "\n".join(lines)
+    lines = {name: f"{name} is not asked" for name in places}
+    for name in compress(places, buyer.state.learner.orders.resting):
+        lines[name] = f"{name} is dropped until its next trial: it was silent, or saved too little"
+    lines |= {name: f"wrote {places[name]}: {request}" for name, request in requests.items()}
+    return "\n".join(lines.values())
 
 
 def predict(file: Path, paths: Sequence[Path], out: Path | None) -> str:
