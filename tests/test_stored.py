@@ -202,7 +202,7 @@ def changed(index, key, value):
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        ("version", 8, "format version 8 and this dplqr reads 1 to 7"),
+        ("version", 9, "format version 9 and this dplqr reads 1 to 8"),
         ("format", "dplqr-plan", 'lacks "format": "dplqr-buyer"'),
         ("orders.budget", -5, "orders.budget must be greater than or equal to 0, not -5"),
         ("orders.budget", 1, "the sum of the payments must be at most 1"),

@@ -148,6 +148,19 @@ def purchase(out):
     return saved(made, out / "purchase.npz", 24, "Europe/Berlin")
 
 
+def dropped(out):
+    """One that has dropped a silent vendor, and still buys from the other."""
+    terms = [
+        dplqr.Source.from_prices({1: 8}, mechanism="symbol", name=x) for x in ("north", "mute")
+    ]
+    made = dplqr.Buyer(SERIES[: START - 324], dplqr.Purchase(6, price=1e4, parts=2), terms, 2)
+    vendor = vendor_of(terms[0])
+    for now in range(START - 324, START, 6):
+        made.predict([vendor.answer(x, FORECASTS) for x in made.ask() if x.source == "north"])
+        made.observe(SERIES[now : now + 6])
+    return saved(made, out / "dropped.npz", 6)
+
+
 def fitted(out):
     """The buyer that a study leaves, if it had a sample without noise."""
     table = FORECASTS.assign(target=SERIES.index, issued=SERIES.index - pd.Timedelta(hours=6))
