@@ -102,8 +102,12 @@ def test_ask_takes_a_new_budget_prices_vendors_and_costs(desk):
     mean = desk.bid()
     text = SCENARIO.replace("budget = 1", "budget = 9000").replace("[[1, ", "[[8000, ")
     text += '[[sources]]\nname = "south"\nprices = [[1000, 2400]]\n'
-    printed = desk.ask(scenario=text.replace("horizon = 24", "horizon = 24\nshort = 90\nlong = 10"))
+    printed = desk.ask(scenario=text)
     assert "payment 8,000" in printed and "payment 1,000" in printed
+    printed = desk.ask(scenario=text.replace("horizon = 24", "horizon = 24\nshort = 90\nlong = 10"))
+    assert (
+        "north is not asked" in printed and "payment 1,000" in printed
+    )  # it could not save $8,000
     assert (desk.bid() > mean + 2).all(axis=None)
 
 

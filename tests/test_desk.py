@@ -154,7 +154,7 @@ def test_an_ordinary_year_gives_the_bids_of_a_clean_one(desk, seeded):
     for k in range(60, 425):
         seeded[0], window = k, days[k].index
         if k == 250:
-            write_terms(8000)
+            write_terms(80)
         if k == 200:  # A row for next month, which is seen to be wrong and taken out.
             desk.ask(pd.concat([on_file(days, k), days[k + 30][:1].tz_localize(None)]))
             assert desk.bid().index[0] > window[-1].isoformat()
@@ -188,4 +188,4 @@ def test_an_ordinary_year_gives_the_bids_of_a_clean_one(desk, seeded):
         columns = ["source", "payment", "epsilon"]
         pd.testing.assert_frame_equal(paid[columns], sold[columns])
         assert sold["total"].iloc[-1] == json.loads(desk(f"ledger {name}.toml --json"))["total"]
-    assert statement["payment"].max() == 8000 and statement["saved"].sum() > 0
+    assert statement["payment"].max() == 80 and statement["saved"].sum() > 0

@@ -204,3 +204,51 @@ def test_short_trials_take_one_round_in_twenty_whatever_the_marks(seed):
         failing = state.rest > 2 * standing.TRIAL
         state = state.after(np.where(failing, -2, rng.uniform(-0.5, 0.5))[None], offered[None])
     assert np.mean(rounds) == pytest.approx(1 / 20, abs=0.003)
+
+
+@pytest.mark.parametrize("budget", [900, 20_000])
+def test_a_lone_function_is_bought_as_well_as_one_point_on_it(budget):
+    curve = dplqr.Source.from_curve(lambda paid: (paid / 50) ** 0.5, mechanism="symbol")
+    ours, point = (played([x], [GOOD], budget).vendors for x in (curve, quote({800: 4})))
+    assert (ours.worth - ours.paid).item() > 0.85 * (point.worth - point.paid).item()
+
+
+def test_a_tier_that_is_never_bought_does_not_slow_the_learning_of_a_bias():
+    source = quote({900: 1000, 1e6: 1e5}, mechanism="laplace")
+    tight, loose = (played([source], [GOOD + 8], budget) for budget in (900, 1e6))
+    np.testing.assert_allclose(loose.regret, tight.regret)
+
+
+def test_a_rest_ends_although_no_bid_is_made_without_a_request():
+    buyer, days = buyer_for([quote({900: 4})], 900), []
+    asked_on(buyer, [GOOD * np.nan], range(60, 75))
+    for k in range(75, 100):
+        days.append(bool(buyer.ask()))
+        buyer.observe(day(SERIES, k))
+    assert not days[0] and days[-1]
+
+
+def test_a_correction_does_not_undo_new_terms():
+    buyer = buyer_for([quote({900: 4})], 900)
+    asked_on(buyer, [GOOD * np.nan], range(60, 80))
+    buyer.amend(sources=[quote({500: 4})])
+    buyer.observe(day(SERIES, 79) + 0.01)
+    assert [request.payment for request in buyer.ask()] == [500]
+
+
+def test_weekly_windows_drop_a_vendor_within_weeks_too():
+    series, weekly = load(420), dplqr.Purchase(168, price=50)
+    buyer = dplqr.Buyer(series[: 168 * 30], weekly, [quote({500: 8})], 500)
+    good, useless = (
+        dplqr.replay(buyer, [table], series, 168).payments[:, 0] > 0
+        for table in (said(series), load(420, seed=9))
+    )
+    assert good.all() and useless.sum() < 9
+
+
+def test_an_exact_buyer_keeps_the_limit_and_so_its_weights():
+    table = GOOD.assign(target=GOOD.index, issued=GOOD.index.normalize())
+    study = dplqr.Study(SERIES[: 24 * 150], PRICED, [(quote({900: 4}), table)], test=0.3)
+    buyer = study.run(2000).buyer
+    buyer.amend(budget=2000)
+    assert buyer.state.learner.archive is None

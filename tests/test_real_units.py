@@ -10,7 +10,7 @@ import pytest
 
 import dplqr
 from dplqr.cli import main
-from dplqr.study.worth import Worth
+from dplqr.study.worth import Worth, conclusion
 from parties import SYMBOL, informed, seeded, turn
 from scenarios import weekly_series
 
@@ -105,9 +105,11 @@ def test_the_verdict_is_in_mwh_and_dollars_for_a_stated_period(command):
     )
     assert worth == pytest.approx(20 * gain, rel=0.01) and "regret" not in text.split("wrote")[0]
     assert answer["worth"] == {"unit": "MWh of imbalance", "price": 20, "hours": 24, "value": None}
-    for saving, reason in [(high * 1.1, "even the high end"), (gain, "the saving may not cover")]:
-        text = command("run s.toml", "price = 20", f"price = {3 / saving}")
-        assert f"$3 a day is not worthwhile: {reason}" in " ".join(text.split())
+    for cost, reason in [(high * 1.1, "even the high end"), (gain, "the saving may not cover")]:
+        dearer = answer["verdict"] | {"cost": cost, "worthwhile": False}
+        said = conclusion(dearer, 3, 3, Worth(**answer["worth"]))
+        assert f"$3 a day is not worthwhile: {reason}" in said
+    assert "so nobody is paid" in " ".join(command("run s.toml", "= 20}", "= 1e-4}").split())
     assert "costs you more than $" in " ".join(command("run s.toml", ", price = 20").split())
     assert "$3 every 48 hours" in command("run s.toml", "04-10}", "04-10, every = 48}")
 

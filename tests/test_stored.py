@@ -26,7 +26,7 @@ from stored.write import COUNTS, FORECASTS, HOURS, SERIES, START
 STORED = ROOT / "tests/stored"
 PLANS = {"fda3e4e": 1, "4d422f2": 2, "ccd7b4e": 3, "edb91eb": 4, "8a098fe": 5, "96d101e": 6}
 BUYERS = {"23636c7": 1, "11dd329": 2, "313b099": 3, "31a9fac": 3, "edb91eb": 4, "c3e8c26": 5}
-BUYERS |= {"8a098fe": 6, "96d101e": 7}
+BUYERS |= {"8a098fe": 6, "96d101e": 7, "cdbe0b2": 8}
 ZONES = {"battery": "Asia/Tokyo", "purchase": "Europe/Berlin"}
 BUYER_FILES = sorted(path for commit in BUYERS for path in (STORED / commit).glob("*.npz"))
 

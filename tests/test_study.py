@@ -125,7 +125,8 @@ def test_frames_give_what_the_command_gives(tmp_path, capsys):
     system = dplqr.LQR(np.eye(2), 1, -1, 1, 1, 3)
     report = dplqr.Study(demand[::-1], system, vendors, test="2024-02-10").run(2)
     answer = json.loads(capsys.readouterr().out)
-    assert report.verdict == pytest.approx(answer["verdict"])
+    for key, value in report.verdict.items():
+        assert value == pytest.approx(answer["verdict"][key])
     pd.testing.assert_frame_equal(pd.DataFrame(report.rows), pd.DataFrame(answer["rows"]))
 
 
@@ -156,7 +157,7 @@ def test_a_delay_does_not_widen_a_gap():
 
 def test_a_report_displays_names_as_text():
     html = study_of(weekly_series(0, 900)).run(1)._repr_html_()
-    assert html.count("<table") == 3 and "&lt;b&gt;$x$" in html and "<b>" not in html
+    assert html.count("<table") == 4 and "&lt;b&gt;$x$" in html and "<b>" not in html
 
 
 SERIES = weekly_series(0, 900)

@@ -117,7 +117,7 @@ def test_nobody_is_paid_more_than_a_perfect_forecast_would_save(sample):
     vendors = [(dplqr.Source.from_prices({20_000: 2400}, name="a"), issued(GOOD))]
     report = dplqr.Study(SERIES, PRICED, vendors, test=0.5, sample=sample).run(20_000)
     assert report.spent == 0 and report.verdict["buy"] == []
-    assert "is expected to save what it costs" in " ".join(str(report).split())
+    assert "below the expected saving" in " ".join(str(report).split())
 
 
 @pytest.mark.parametrize("rule", ["paper", "correlated"])
@@ -153,3 +153,16 @@ def test_the_command_writes_each_vendor_as_text(desk, tmp_path):
     assert written["source"].item() == "'=a" and written["worth"].item() == pytest.approx(
         row["worth"]
     )
+
+
+def test_of_two_resellers_that_take_turns_only_one_is_to_be_bought():
+    sources = [dplqr.Source.from_prices({900: 1e5}, name=name) for name in "ab"]
+    run = played(sources, [GOOD, GOOD], budget=1800)
+    assert (run.vendors["bought"] > 0.05).all() and run.payments.sum(axis=1).mean() < 1000
+    assert sorted(run.vendors["verdict"]) == ["buy", "drop"]
+
+
+def test_a_vendor_that_has_failed_by_the_end_is_dropped_whatever_it_saved():
+    table = pd.concat([GOOD[: 24 * 220], NOISE[24 * 220 :]])
+    (row,) = played([fixed(2400)], [table], budget=1).vendors.itertuples()
+    assert row.low > 1000 and row.verdict == "drop"

@@ -37,10 +37,11 @@ def amended(old: Learner, free: FreeForecast, orders: Orders, costs: Costs | Non
         new.gains.sums = _taken(_taken(old.gains.sums, moments, 0), moments, 1)
         new.gains.counts = _taken(_taken(old.gains.counts, moments, 0), moments, 1)
         new.gains.scale = old.gains.scale
+    same_costs = not (costs and old.costs) or costs.controller == old.costs.controller
     for i in np.flatnonzero(places != NEW):
         level = old.orders.readers[places[i]].level
         orders.first_levels[i] = level if level.size else None
-        if old.sources[places[i]] == orders.sources[i]:  # new terms get a fresh start
+        if same_costs and old.sources[places[i]] == orders.sources[i]:  # or else it starts afresh
             new.standing.score[i] = old.standing.score[places[i]]
             new.standing.rest[i] = old.standing.rest[places[i]]
     new.start(archive.history)
@@ -54,6 +55,9 @@ def amended(old: Learner, free: FreeForecast, orders: Orders, costs: Costs | Non
         new.pending = _for_sources(old.pending, places, longest)
     if archive is old.archive and before == after and unit == 1:
         new.lessons = old.lessons
+        for lessons in new.lessons:  # A correction must not judge the past by the new terms.
+            lessons.standing = new.standing
+            lessons.windows = lessons.windows.plus(offered=0 * lessons.windows.offered)
     return new
 
 

@@ -149,7 +149,10 @@ class Buyer:
             state.start = self._origin(start)
         if state.origin not in state.asked:
             state.asked[state.origin] = state.enquiry()
-        return list(state.asked[state.origin].requests().values())
+        requests = list(state.asked[state.origin].requests().values())
+        if not requests:  # The window counts towards a vendor's rest, even if no bid is made.
+            self.predict()
+        return requests
 
     def predict(self, releases: Iterable[Release | None] = ()) -> pd.DataFrame:
         """The forecast for the window, in real units, from the releases that have come.

@@ -19,7 +19,7 @@ from .hedge import Hedge
 from .orders import Orders
 from .rounds import Rounds
 from .rule import Order, Sent, WithOutcomes
-from .standing import FULL, SILENCE, TRUSTED, Standing, margins
+from .standing import FULL, SILENCE, TRUSTED, WEEK, Standing, margins
 
 #: The rounds between reviews of the codes and the payments. Each power of two has one too.
 REVIEW = 32
@@ -229,7 +229,7 @@ class Learner:
         if orders.budget and (len(self.sources) > 1 or self.dollars):
             # The noise laws change slowly and cost much, so they are renewed ever more rarely.
             if with_laws or _is_power_of_two(self.hedge.rounds) or not orders.laws.any():
-                orders.fit_laws(season)
+                orders.fit_laws(season, self.dollars)
             payments = self._best_payments(season)
         self.pay(payments, season)
 
@@ -272,11 +272,19 @@ class Learner:
             shares = prices / self.dollars.free
             marks = margins(products, windows.gains[:, BEST], windows.reach, shares)
             standing = standing.declining(~offered.any(axis=0) & (self.orders.offered == 0))
-        late = (self.timing.lag - 1) // self.rounds.period
-        self.standing = standing.after(np.where(answered, marks, -SILENCE), offered, late)
+        marks, span = np.where(answered, marks, -SILENCE), self._span(windows)
+        late = (self.timing.lag - 1) // (span * self.rounds.period)
+        self.standing = standing.after(min(span, WEEK) * marks, offered, late)
         if self.dollars:  # A trial asks whether a source has changed, so its past does not count.
             self.gains.forget(self.standing.resting)
             self.orders.doubt_levels(self.standing.score / FULL)
+
+    def _span(self, windows: Windows) -> int:
+        """The rounds that these windows add to those before them, such as 7 for a weekly one."""
+        origins = np.concatenate([lessons.windows.origins for lessons in self.lessons])
+        earlier = origins[origins < windows.origins[0]]
+        steps = min(windows.origins[0] - earlier[-1], self.timing.horizon) if len(earlier) else 0
+        return max(int(steps) // self.rounds.period, 1)
 
     def _worst(self, history: History) -> float:
         """The regret of its worst surprise. A short past's is raised, as for a heavy tail."""

@@ -60,13 +60,15 @@ class Orders:
         self.laws, self.evidence = np.zeros((n, 2)), np.zeros(n)
         self.resting = np.zeros(n, bool)
         self.first_levels: list[Array | None] = [None] * n
-        self._most_evidence = np.array([LEVEL * source.terms(budget) ** 2 for source in sources])
         self.place(Curves(sources, self._entries).trimmed(np.full(n, budget / n)), [])
 
     def place(self, payments: Array, readers: Sequence[Reader]) -> None:
         """Take these payments and readers from now on."""
         self.payments, self.readers = payments, list(readers)
         self.epsilons = self._bought(payments)
+        # A release is full evidence if it has the ε that all the money now spent would buy.
+        whole = np.full(len(payments), payments.sum() or self.budget)
+        self._most_evidence = LEVEL * self._bought(whole) ** 2
         divided = self.epsilons / [*map(Source.shares, self.sources, self.sizes)]
         self.shares = np.where((divided >= LEAST) & ~self.resting, self._shares(self.epsilons), 0)
         self.reach = np.clip([reader.reach for reader in readers], 1e-12, 1)
@@ -155,9 +157,11 @@ class Orders:
         """A bias may be why a source fails, so learn it faster as the (n,) trust falls from 1."""
         self.evidence = np.minimum(self.evidence, np.maximum(trust, 1 / 4) * self._most_evidence)
 
-    def fit_laws(self, season: History) -> None:
+    def fit_laws(self, season: History, dollars: Dollars | None) -> None:
         """Find how each source's noise would change with its payment."""
-        payments = 0, self.budget / len(self.sources), self.budget
+        payments = [0, self.budget / len(self.sources), self.budget]
+        if dollars:  # Any part of the budget may be spent, but never more than could be saved.
+            payments = [min(self.budget, dollars.free) * part for part in (0, 1 / 16, 1 / 4, 1)]
         for i, source in enumerate(self.sources):
             design = self.covers[i].designer(source, season)
             self.laws[i] = noise_law(source, design, self.sizes[i], self._level(i), payments)

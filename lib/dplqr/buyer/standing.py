@@ -1,6 +1,6 @@
 """Which vendors earn their pay, by a cumulative sum (CUSUM) test, and when the others get a trial.
 
-A move that has the correlation ρ with what the other moves leave of the surprise can save ρ² of
+A move that has the correlation c with what the other moves leave of the surprise can save c² of
 that regret. So a vendor must reach a correlation whose square is its lowest price, as a share of
 what the free forecast loses. Each round adds to its *score* the amount by which it passed that.
 """
@@ -23,6 +23,8 @@ USEFUL = 0.3
 TRIAL, LONGEST_REST = 20, 80
 #: Under this score, a vendor's moves are only watched.
 TRUSTED = 1.0
+#: A window that lasts several rounds counts for as many, up to this.
+WEEK = 7
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
+from ..buyer.learner import Learner
 from .verdict import MARGIN, Interval, verdict
 
 
@@ -28,6 +29,8 @@ class Ranking:
         paid: (n,) the mean payments.
         bought: (n,) the share of the windows for which each sent a release.
         price: the loss that one unit of payment is worth, if that is known.
+        failing: (n,) whom the buyer had dropped by the end.
+        current: (n,) whom it was asking by then.
     """
 
     forecasts: Callable[[np.ndarray], Array]
@@ -38,6 +41,8 @@ class Ranking:
     paid: Array
     bought: Array
     price: float | None
+    failing: np.ndarray
+    current: np.ndarray
 
     @cached_property
     def worth(self) -> Array:
@@ -71,8 +76,18 @@ class Ranking:
         losses = {"free": free} | rivals | {"plan": played[known] + worth[~buy].sum(axis=0)}
         if not verdict(losses, interval, self.paid[buy].sum(), self.price)["worthwhile"]:
             buy &= self.paid == 0
+        buy &= ~self.failing
+        if (buy & self.current).any():  # Of those that took turns, one is enough.
+            buy &= self.current
         return table.assign(verdict=np.where(buy, "buy", "drop")).rename_axis("source")
 
     @property
     def _costs(self) -> Array:
         return self.paid * (self.price or 0)
+
+
+def ending(learner: Learner | None, n: int) -> dict[str, np.ndarray]:
+    """Who is ``failing`` and who is ``current`` at the end of a test. A fixed plan drops nobody."""
+    if learner is None:
+        return {"failing": np.zeros(n, bool), "current": np.ones(n, bool)}
+    return {"failing": learner.standing.score == 0, "current": learner.asked}

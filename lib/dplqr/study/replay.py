@@ -23,7 +23,7 @@ from ..tables.local import instants, real_starts
 from ..tables.offers import dated
 from .evaluation import seasonal_interval
 from .play import play
-from .ranking import Ranking
+from .ranking import Ranking, ending
 from .recording import Recording, Reweighing
 from .split import MIN_WINDOWS, gapless
 from .vendors import CountTable, ForecastModel, accounts, reach_of, seller_of, supply_of
@@ -65,7 +65,7 @@ class Replay:
 
     @cached_property
     def worth(self) -> dict[str, Array]:
-        """By name, the (N,) losses that the controller would have had without each source.
+        """By name, the (N,) amounts that the controller would have lost without each source.
 
         They are in the units of :meth:`Buyer.statement`, so in dollars if there is a price. The
         sources are taken away one at a time, the least profitable first, and each is credited with
@@ -160,6 +160,7 @@ def replay(
         paid=payments.mean(axis=0),
         bought=np.mean(epsilons > 0, axis=0),
         price=1.0 if priced else None,
+        **ending(learner, len(names)),
     )
 
     def real(scaled: Array) -> Array:

@@ -131,7 +131,8 @@ class Report:
         yield ""
         yield _wrapped(
             f"What would have been lost without each vendor, in {unit}. They are taken away one at "
-            "a time, the least profitable first, so that no forecast counts twice."
+            "a time, the least profitable first, so that no forecast counts twice. One that was "
+            "failing or had been replaced by the end is dropped, whatever it saved before."
         )
         cells = self.vendors[["paid", "worth", "low", "high"]].map(short)
         cells.insert(0, "bought", self.vendors["bought"].map("{:.0%}".format))

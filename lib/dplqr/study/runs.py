@@ -45,6 +45,7 @@ def exact_run(
     samples: Samples,
     fusion: Fusion,
     plan: Plan,
+    budget: float,
     seed: int,
     refit: bool = True,
     clip: tuple[float, float] | None = None,
@@ -52,7 +53,7 @@ def exact_run(
     """Test a plan that was fitted without noise. Only the linear rule's weights follow the test."""
     if not (refit and isinstance(fusion, LinearFusion)):
         return _fixed_run(samples, fusion, plan, seed, clip)
-    learner = _learner(samples, plan.sources, plan.budget, archive=None)
+    learner = _learner(samples, plan.sources, budget, archive=None)
     learner.orders.place(plan.incentives, readers_of(fusion, plan, fusion.moments.mean[2:]))
     learner.start(samples.history)
     run = _run(samples, learner, plan, seed)
@@ -70,12 +71,12 @@ def private_run(
     """Test a buyer that starts when the test does, and learns from releases alone."""
     learner = _learner(samples, sources, budget, Archive(samples.history))
     learner.start(samples.history)
-    learner.orders.fit_laws(learner.season())
+    learner.orders.fit_laws(learner.season(), learner.dollars)
     first = learner.orders.best_plan(learner.gains, learner.dollars, learner.doubted)
     run = _run(samples, learner, plan_of(learner, first), seed)
     season = learner.season()  # the last plan is for the season that now begins
     learner.gains.rescale(season.regret)
-    learner.orders.fit_laws(season)
+    learner.orders.fit_laws(season, learner.dollars)
     last = learner.orders.best_plan(
         learner.gains, learner.dollars, learner.doubted, gap, time_limit
     )

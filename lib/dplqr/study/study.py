@@ -37,7 +37,7 @@ from ..tables.frames import regular
 from ..tables.local import by_local_days, instants, plain
 from ..tables.totals import refuse_totals
 from .evaluation import seasonal_interval
-from .ranking import Ranking
+from .ranking import Ranking, ending
 from .report import Report
 from .runs import Run, exact_run, planned, private_run
 from .samples import Samples, Settings, prepare
@@ -220,11 +220,13 @@ class Study:
         dollars = self.samples.dollars
         if all(source.channel.entrywise for source in sources) and not dollars:
             fusion = self._fusion(rule, sources)
-            pairs = [(fusion, plan) for plan in sweep(fusion, sources, budgets)]
+            fusions, plans = [fusion] * len(budgets), sweep(fusion, sources, budgets)
         else:
-            fitted = [(self._fusion(rule, sources, budget), budget) for budget in budgets]
-            pairs = [(x, plan_within(x, sources, budget, dollars, 1e-6)) for x, budget in fitted]
-        return [exact_run(self.samples, *pair, seed, refit, clip).trial for pair in pairs]
+            fusions = [self._fusion(rule, sources, budget) for budget in budgets]
+            pairs = zip(fusions, budgets, strict=True)
+            plans = [plan_within(x, sources, budget, dollars, 1e-6) for x, budget in pairs]
+        cases = zip(fusions, plans, budgets.tolist(), strict=True)
+        return [exact_run(self.samples, *case, seed, refit, clip).trial for case in cases]
 
     def interval(self, values: ArrayLike) -> tuple[float, float, float]:
         """The mean of one value per test window, and the ends of its 95% interval.
@@ -250,7 +252,8 @@ class Study:
 
         Args:
             budget: the most to pay for a decision. If the controller's costs are in dollars, it is
-                spent only where it is expected to save more.
+                spent only where it is expected to save more. But a rule without a prior must
+                buy from someone.
             price: the regret that one unit of payment is worth. With it, the verdict counts the
                 cost, and the report has the best budget. A battery and a purchase have their own
                 prices, and their budget is in dollars for each decision.
@@ -318,12 +321,12 @@ class Study:
         sources = self.sources
         fusion = self._fusion(rule, sources, budget, time_limit)
         first = plan_within(fusion, sources, budget, self.samples.dollars, gap, time_limit)
-        ours = exact_run(self.samples, fusion, first, self.seed)
+        ours = exact_run(self.samples, fusion, first, budget, self.seed)
         rivals = self._papers(budget, time_limit)
         unpaid = self._fusion(rule, sources, 0.0, time_limit)
         if entry_price(unpaid, sources) == 0:
             plan = allocate(unpaid, sources, 0)
-            rivals["paying nothing"] = exact_run(self.samples, unpaid, plan, self.seed).trial
+            rivals["paying nothing"] = exact_run(self.samples, unpaid, plan, 0, self.seed).trial
         return Contest(ours, first, (fusion, list(sources)), rivals)
 
     def _papers(self, budget: float, time_limit: float | None) -> dict[str, Trial]:
@@ -334,7 +337,7 @@ class Study:
         fusion, trials = self._fusion("paper", sources), {}
         for method in ("acs", "uniform"):
             plan = allocate(fusion, sources, budget, method, time_limit=time_limit)
-            trials[method] = exact_run(self.samples, fusion, plan, self.seed).trial
+            trials[method] = exact_run(self.samples, fusion, plan, budget, self.seed).trial
         return trials
 
     def _losses(self, trials: dict[str, Trial]) -> dict[str, Array]:
@@ -358,6 +361,7 @@ class Study:
             paid=accounts["payments"].to_numpy() / len(self.stamps),
             bought=accounts["releases"].to_numpy() / len(self.stamps),
             price=price,
+            **ending(ours.learner, len(accounts)),
         )
         others = samples.free | {name: trial.forecast for name, trial in rivals.items()}
         losses = {name: samples.loss(forecast) for name, forecast in others.items()}

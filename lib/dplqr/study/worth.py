@@ -72,16 +72,14 @@ class Worth:
 def conclusion(verdict: dict[str, Any], budget: float, spent: float, worth: Worth | None) -> str:
     """Whether paying is worthwhile, and why: in real units if there are any, or else in regret."""
     if spent == 0:
-        reason = "No price within the budget buys more ε" if budget else "The budget is 0"
         if budget and worth and worth.price:
-            return (
-                "No price within the budget is expected to save what it costs, so nobody is paid."
-            )
+            return "No price is within the budget and below the expected saving, so nobody is paid."
+        reason = "No price within the budget buys more ε" if budget else "The budget is 0"
         return f"{reason}, so nobody is paid; try another budget."
     paying = "Paying"
     if worth:
-        paid = spent if spent == budget else round(spent, 2)
-        paying = f"Paying ${amount(paid)} {worth.period}"
+        paid = amount(spent) if spent in (budget, round(spent)) else f"{spent:,.2f}"
+        paying = f"Paying ${paid} {worth.period}"
     sure = verdict["sure_gain"]
     if sure == 0:
         return f"{paying} is not worthwhile: it does not reliably beat what is free."
