@@ -15,7 +15,7 @@ import numpy as np
 from dplqr.experiments.base import BUDGETS
 from dplqr.output.atomic import write_files
 
-from . import battery, large, parties, prices, scip
+from . import auction, battery, large, parties, prices, scip
 from .jobs import ROOT, alone, solve, solve_random, timed, uber_problem
 
 SEEDS = range(3)
@@ -120,6 +120,7 @@ def main() -> None:
         "parties": parties.measure(),
         "battery": battery.measure(),
         "prices": prices.measure(),
+        "auction": auction.measure(),
         "help_seconds": timed(partial(subprocess.check_output, command), 5)[0],
     }
     path = ROOT / "data/benchmarks.json"

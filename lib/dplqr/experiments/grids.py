@@ -144,6 +144,25 @@ def utilities(series: pd.DataFrame, curves: str, customer: float | None = None) 
     ]
 
 
+def totals(series: pd.DataFrame, forecast: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """The (N, 24) total load after the first year, (n, N, 24) forecasts of it, and the free one.
+
+    A utility's forecast of the total is its own, plus the free forecast of the rest.
+    """
+    free = _free_forecast(series)[HISTORY // 24 :]
+    truth, said = (x.to_numpy()[HISTORY:].reshape(free.shape) for x in (series, forecast))
+    news = np.nan_to_num(said - free).transpose(2, 0, 1)
+    return truth.sum(axis=2), free.sum(axis=2) + news, free.sum(axis=2)
+
+
+def _free_forecast(series: pd.DataFrame) -> Array:
+    """(days, 24, p) forecasts of each column, made at midnight as a buyer makes them."""
+    p, origins = series.shape[1], np.arange(0, len(series), 24)
+    scaling, timing = Scaling.fit(series.to_numpy()[:HISTORY]), Timing(24, 0, 168, 24)
+    follower = Follower(scaling.apply(series.to_numpy()), np.eye(24 * p), timing, 0)
+    return scaling.undo(follower.forecast(origins).reshape(-1, 24, p))
+
+
 def share_of(part: Array, whole: Array) -> tuple[float, float, float]:
     """The ratio of two daily amounts' means, and the ends of its paired 95% interval.
 
@@ -162,10 +181,7 @@ def noise_free(series: pd.DataFrame, forecast: pd.DataFrame) -> Array:
     news that is missing or absurd. Each week it regresses the last 400 days' surprises on the news:
     first with one gain for each operator, and then hour on hour, with a ridge towards those gains.
     """
-    p, origins = series.shape[1], np.arange(0, len(series), 24)
-    scaling, timing = Scaling.fit(series.to_numpy()[:HISTORY]), Timing(24, 0, 168, 24)
-    follower = Follower(scaling.apply(series.to_numpy()), np.eye(24 * p), timing, 0)
-    free = scaling.undo(follower.forecast(origins).reshape(-1, 24, p))[WARM:]
+    p, free = series.shape[1], _free_forecast(series)[WARM:]
     truth, said = (x.to_numpy().reshape(-1, 24, p)[WARM:] for x in (series, forecast))
     errors, surprises, news = (said - truth).T, (truth - free).sum(axis=2), np.zeros(free.shape)
     moves, gains, weights = np.zeros(surprises.shape), np.full(p, 0.5), np.eye(24)

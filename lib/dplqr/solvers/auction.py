@@ -25,7 +25,7 @@ class Sale:
         epsilons: the ε bought from each price list, or 0.
         costs: what each vendor said that its ε costs.
         payments: what each is paid, which is never less.
-        slack: the most dollars that one vendor could have gained by any other price list.
+        slack: the most dollars that a truthful vendor could have gained by any other price list.
         plan: the weights, and the expected regret. Its payments are the stated costs.
     """
 
@@ -48,7 +48,8 @@ def auction(
     can gain by acting together.
 
     Args:
-        fusion: the rule that combines the releases.
+        fusion: the rule that combines the releases. It must not depend on the stated costs, so
+            give :func:`fit_codes` price lists of your own.
         sources: their price lists are the vendors' stated costs, in dollars.
         dollars: what one unit of regret costs.
         tolerance: the share of the total within which each search is proved to be best.
@@ -71,7 +72,8 @@ def auction(
     whole, without = search(None), [search(i) for i in range(len(sources))]
     # Within the tolerance, a search without one vendor may do better than that with all.
     best = min([whole, *without], key=lambda total: total.cost)
-    plan, rivals = replace(best.plan, sources=sources), np.array([x.cost for x in without])
-    profits = np.where(best.plan.epsilons > 0, rivals - best.cost, 0)
-    slack = float((rivals - whole.bound - profits).max())
-    return Sale(best.plan.epsilons, plan.incentives, plan.incentives + profits, slack, plan)
+    plan, rivals = best.plan, np.array([total.cost for total in without])
+    profits = np.where(plan.epsilons > 0, rivals - best.cost, 0)
+    bound = 0 if whole.plan.gap is None else whole.bound  # rounding can leave nothing proved
+    slack = float((rivals - bound - profits).max())
+    return Sale(plan.epsilons, plan.incentives, plan.incentives + profits, slack, plan)
