@@ -25,8 +25,8 @@ parts:
       - file: book/rides
       - file: book/closed_loop
       - file: book/parties
-      - file: book/prices
       - file: book/customer
+      - file: book/auction
   - caption: Use it
     numbered: 1
     chapters:
