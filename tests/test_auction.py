@@ -8,6 +8,7 @@ import pytest
 
 import dplqr
 from dplqr import Source
+from dplqr.experiments import grids
 from problems import RULES, sample, scalar_psi
 
 ENTRIES, DOLLARS = 3, 300
@@ -141,6 +142,7 @@ def test_a_loose_search_still_covers_each_cost(rule, kind, tolerance):
     check_against_enumeration(market(rule, kind, 2), tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rule", "kind"), list(zip(itertools.cycle(RULES), KINDS, strict=False)))
 def test_no_lie_pays(rule, kind):
     honest, gains = market(rule, kind, 3, n=3).gains(1e-6, lambda sale: sale.payments)
@@ -165,11 +167,13 @@ def test_a_search_with_no_certificate_promises_nothing():
     assert sale.plan.gap is None and sale.slack >= found.least() * (1 - 1e-6)
 
 
+@pytest.mark.slow
 def test_the_same_lies_pay_if_each_is_paid_what_it_asks():
     honest, gains = market(RULES[2], "plain", 3, n=3).gains(1e-6, lambda sale: sale.costs)
     assert gains.max() > 0.2 > 1000 * honest.slack
 
 
+@pytest.mark.slow
 def test_symbols_are_bought_truthfully_once_their_codes_are_fixed():
     truth, forecasts, prior = sample(np.random.default_rng(0), 3, ENTRIES)
     terms = [{"mechanism": "symbol"}, {"mechanism": "symbol"}, {"scope": "entry"}]
@@ -248,3 +252,16 @@ def test_bad_input_is_named(change, message):
 def test_a_vendor_that_the_rule_cannot_do_without_is_refused(rule):
     with pytest.raises(ValueError, match="add a vendor, or use the linear rule"):
         market(rule, "plain", 0, n=1).sale()
+
+
+@pytest.mark.needs("florida")
+def test_a_utilitys_forecast_of_the_total_adds_its_news_to_the_buyers_free_forecast():
+    load, said = (x[: grids.HISTORY + 24 * 20] for x in grids.load("FPC", "TEC"))
+    said.iloc[-24:, 1] = np.nan
+    truth, forecasts, free = grids.totals(load, said)
+    unanswered = dplqr.replay(grids.first_buyer(load, 1), [None, None], load, every=24)
+    prior = unanswered.prior.reshape(20, 24, 2)
+    np.testing.assert_allclose(truth.ravel(), load[grids.HISTORY :].sum(axis=1))
+    np.testing.assert_allclose(free, prior.sum(axis=2))
+    np.testing.assert_allclose(forecasts[0, -1], said["FPC"][-24:] + prior[-1, :, 1])
+    np.testing.assert_allclose(forecasts[1, -1], free[-1])
