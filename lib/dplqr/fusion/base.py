@@ -62,6 +62,10 @@ class Fusion(ABC):
     def completion(self, weights: Array) -> tuple[Array, Array | None]:
         """The offset and the prior's matrix, if any, that go with weights (no batch axis)."""
 
+    def fitted_minorant(self, fused: Fused, variances: Array) -> tuple[Minorant, Array]:
+        """A minorant with floors of its own. It may cost more, to stay close over a wider range."""
+        return self.minorant(fused, variances), self.floors
+
     def interchangeable(self, i: int, j: int) -> bool:
         """Whether swapping two sources is known to leave the regret as it is."""
         return False

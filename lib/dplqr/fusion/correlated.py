@@ -1,5 +1,6 @@
 """The paper's entrywise weights, for sources that are biased and err together."""
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,9 +11,9 @@ from .._checks import Array
 from .._factors import TINY, cholesky, rounding_error, solve_each, solve_with
 from .._progress import step, task
 from ..paper.regret import Mask
-from .base import checked_psi
+from .base import Fused, Minorant, checked_psi
 from .entrywise import EntrywiseFusion
-from .floors import private_floors
+from .floors import FittedFloors, private_floors
 from .moments import Moments
 
 
@@ -46,6 +47,17 @@ class CorrelatedFusion(EntrywiseFusion):
     ) -> Self:
         """Fit on (N, d) truth and (n, N, d) noise-free forecasts, as :meth:`Moments.fit` does."""
         return cls(psi, Moments.fit(truth, forecasts, shrinkage=shrinkage))
+
+    def fitted_minorant(self, fused: Fused, variances: Array) -> tuple[Minorant, Array]:
+        loads = self._own_errors.bases.mT @ (fused.weights * self.root)[..., None]
+        return self._fitted_floors.refit(self.minorant(fused, variances), loads, variances)
+
+    @cached_property
+    def _fitted_floors(self) -> FittedFloors:
+        return FittedFloors(self.blocks[0], self._diagonals.ravel(), self._own_errors)
+
+    def interchangeable(self, i: int, j: int) -> bool:
+        return self.moments.interchangeable(i, j)
 
     def completion(self, weights: Array) -> tuple[Array, None]:
         return -(weights * self.moments.mean[2:]).sum(axis=0), None

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, block_diag, lapack
 
 from .._checks import Array
-from .._factors import cholesky, factor_in_place, one_thread, rounding_error, spectra
+from .._factors import TINY, cholesky, divide, factor_in_place, one_thread, rounding_error, spectra
+from .base import Minorant
 
 _RIDGE = 1e-10  # lets a singular covariance be inverted; it is taken off again
 
@@ -51,6 +52,41 @@ def private_floors(joint: Array, count: int, sizes: Array) -> Floors:
     scale = scale.reshape(count, 1, d)
     floors, bases, errors = spectra(scale.mT * blocks * scale)
     return Floors(floors, bases, errors + 2 * jitter * (scale**2 @ bases**2)[:, 0])
+
+
+class FittedFloors:
+    """Floors that suit one solve's weights, where :func:`private_floors` must suit all weights.
+
+    Half of each block E_i is kept. The ``rest`` of the covariance then has room for one more
+    square for each source, along u_i = E_i w_i for its weights w_i. By Cauchy-Schwarz, the squares
+    c u_i u_i' fit together if no eigenvalue of the (n, n) matrix u_i' rest⁻¹ u_j exceeds 1 / c.
+    """
+
+    def __init__(self, joint: Array, sizes: Array, own: Floors) -> None:
+        n, d = own.values.shape
+        self._floors, self._kept = own.values, own.values[:, None] * np.eye(d) / 2
+        rest = joint - block_diag(*(own.bases @ self._kept @ own.bases.mT))
+        factor, _ = cholesky(rest, sizes, rounding_error(n * d))
+        self._whiteners = divide(factor, block_diag(*own.bases)).reshape(-1, n, d).swapaxes(0, 1)
+
+    def refit(self, minorant: Minorant, loads: Array, variances: Array) -> tuple[Minorant, Array]:
+        """A solve's minorant on new (batch, n, d) floors, given its (batch, n, d, any) loads."""
+        directions = self._floors[:, :, None] * loads
+        whitened = (self._whiteners @ directions).reshape(*variances.shape, -1)
+        lengths = np.linalg.norm(whitened, axis=2, keepdims=True) + TINY
+        whitened /= lengths
+        overlap = np.linalg.eigvalsh(whitened @ whitened.mT)[:, -1:, None].clip(min=1)
+        u = np.linalg.norm(directions / lengths[..., None], axis=3) / np.sqrt(overlap)
+        blocks = self._kept + u[..., None] * u[..., None, :]
+        values, bases, errors = spectra(blocks.reshape(-1, *blocks.shape[2:]))
+        floors = np.maximum(values - errors, 0).reshape(u.shape)
+
+        # The weights stay as they are, and are only measured along the new floors.
+        before, after = variances[:, :, None] + self._floors, variances[:, :, None] + floors
+        weights = np.sqrt(minorant.masses) / before
+        weights = np.vecdot(bases.reshape(blocks.shape).mT, weights[:, :, None])
+        moved = np.sum(weights**2 * after - minorant.masses / before, axis=(1, 2))
+        return Minorant(np.maximum(minorant.shared - moved, 0), (weights * after) ** 2), floors
 
 
 def _greatest_overlap(inverse: Array, roots: Array) -> float:

@@ -21,7 +21,7 @@ from .._factors import (
 )
 from .._progress import step, task
 from .base import Fused, Fusion, Minorant, checked_psi
-from .floors import Floors, private_floors
+from .floors import FittedFloors, Floors, private_floors
 from .moments import Moments, checked_cases, correction
 from .ridges import validated
 
@@ -171,6 +171,17 @@ class LinearFusion(Fusion):
     def minorant(self, fused: Fused, variances: Array) -> Minorant:
         loads = np.sum(self.loads(fused.weights) ** 2, axis=3)
         return self._minorant(loads, fused.regret, fused.regret, variances)
+
+    def fitted_minorant(self, fused: Fused, variances: Array) -> tuple[Minorant, Array]:
+        minorant = self.minorant(fused, variances)
+        return self._fitted_floors.refit(minorant, self.loads(fused.weights), variances)
+
+    @cached_property
+    def _fitted_floors(self) -> FittedFloors:
+        return FittedFloors(self.own, self._sizes, self._own_errors)
+
+    def interchangeable(self, i: int, j: int) -> bool:
+        return self.moments.interchangeable(i, j)
 
     def loads(self, weights: Array) -> Array:
         """The weights along the directions of the floors (rows) and of Ψ's root (columns)."""

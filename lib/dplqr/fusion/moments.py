@@ -84,6 +84,14 @@ class Moments:
             joint[np.ix_(parts, ~parts)], joint[np.ix_(~parts, parts)] = cross, cross.T
         return joint
 
+    def interchangeable(self, i: int, j: int) -> bool:
+        """Whether two sources send forecasts, and swapping them leaves the covariance as it is."""
+        rows = np.arange(self.mean.size).reshape(self.mean.shape)
+        rows[[2 + i, 2 + j]] = rows[[2 + j, 2 + i]]
+        swapped = self.covariance[np.ix_(rows[2 + i], rows.ravel())]
+        same = np.array_equal(swapped, self.covariance[rows[2 + j]])
+        return same and i not in self.coded and j not in self.coded
+
 
 def correction(moments: Moments) -> tuple[Array, Array]:
     """The surprise's (d, d) regression on the prior, and the part of its mean that is ignored."""
