@@ -12,8 +12,11 @@ import pytest
 import dplqr
 from dplqr import Source
 from dplqr.cli import main
+from dplqr.curves.kinds import NO_OFFER
+from dplqr.fusion.moments import Moments
 from dplqr.promises import amount
-from dplqr.solvers import knapsack
+from dplqr.solvers import branch, knapsack
+from dplqr.solvers.budgets import least_total
 from parties import SERIES, START, buyer_of, counted, informed, turn, vendor_of
 from problems import RULES, random_sources, sample, scalar_psi
 from scenarios import SCENARIO, offers, write_scenario
@@ -108,6 +111,103 @@ def test_twenty_vendors_are_certified_and_no_change_of_two_tiers_helps():
                 rows.append(row := plan.variances)
                 row[[i, j]] = 2 / a[1] ** 2, 2 / b[1] ** 2
     assert plan.gap <= 1e-6 and fusion.solve(np.array(rows)).regret.min() >= plan.lower_bound
+
+
+def alike(seed, rule, n, spread, rows=300):
+    """Vendors whose errors have one law, and whose lists differ by the share ``spread``."""
+    rng = np.random.default_rng(seed)
+    truth, common, *own = np.cumsum(rng.normal(0, 0.1, (n + 2, rows, 3)), axis=2)
+    forecasts = truth + (common + np.array(own)) / 2
+    extra = [None, 0.01] if rule is dplqr.LinearFusion else []
+    if not spread:
+        forecasts = forecasts[[0] * n]
+    tiers = np.cumsum(rng.uniform([1, 1], [3, 9], (3, 2)), axis=0)
+    quotes = [dict(tiers * (1 + spread * rng.uniform(-1, 1, 2))) for _ in range(n)]
+    return rule.fit(scalar_psi(3), truth, forecasts, *extra), quotes
+
+
+def every_choice(fusion, quotes):
+    """The payments and the regret of each choice of tiers."""
+    choices = np.array([*itertools.product(*([(0, 1e-20), *x.items()] for x in quotes))])
+    return choices[:, :, 0].sum(axis=1), fusion.solve(2 / choices[:, :, 1] ** 2).regret
+
+
+@pytest.mark.parametrize("rule", RULES[1:])
+@pytest.mark.parametrize("units", [1, 1e4])
+@pytest.mark.parametrize("seed", range(4))
+def test_fitted_floors_give_a_minorant_that_touches(seed, units, rule):
+    rng, scale = np.random.default_rng(seed), units ** np.array([-1.0, 0, 1])
+    truth, forecasts, _ = sample(rng, 4, 3)
+    psi = scalar_psi(3) / np.outer(scale, scale)
+    fusion = rule.fit(psi, scale * truth, scale * forecasts, shrinkage=0)
+    noise = np.where(rng.random((200, 4)) < 0.2, 1e100, rng.lognormal(-5, 4, (200, 4)))
+    regrets = fusion.solve(noise).regret
+    (shared, masses), floors = fusion.fitted_minorant(fusion.solve(noise[:20]), noise[:20])
+    gains = np.sum(masses / (noise[:, None, :, None] + floors), axis=(2, 3))
+    ratios = 1 / (shared + gains) / regrets[:, None]
+    assert ratios.max() <= 1 + 1e-9 and ratios.diagonal() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("spread", [0, 0.001, 0.02])
+@pytest.mark.parametrize("seed", range(3))
+def test_like_vendors_against_enumeration(seed, spread, rule):
+    fusion, quotes = alike(seed, rule, 5, spread)
+    sources, (paid, regrets) = [*map(by_entry, quotes)], every_choice(fusion, quotes)
+    for plan in dplqr.sweep(fusion, sources, [4, 9, 15]):
+        assert plan.lower_bound <= regrets[paid <= plan.budget].min() and plan.gap <= 1e-6
+    for dollars, power, most in [(30, 1, None), (300, 1, None), (100, 0.4, None), (300, 0.7, 9)]:
+
+        def cost(regret, dollars=dollars, power=power):
+            return dollars * regret**power
+
+        plan, total, bound = least_total(fusion, sources, cost, most, 1e-6)
+        least = np.min((cost(regrets) + paid)[paid <= (most or np.inf)])
+        assert total * (1 - 1e-6) <= bound <= least <= total * (1 + 1e-9)
+        assert plan.budget == plan.spent
+        assert plan.lower_bound <= regrets[paid <= plan.budget].min()
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_least_total_of_mixed_sources_against_a_grid(seed, rule):
+    rng, fusion = problem(seed, rule, 3)
+    quote, (logistic,) = lists(rng, 1)[0], random_sources(rng, 1)
+    sources = [by_entry(quote), logistic, Source.from_curve(lambda x: 4 * x**0.5, scope="entry")]
+    paid = np.array([*itertools.product([0, *quote], *[np.linspace(0, 5, 26)] * 2)])
+    noise = np.transpose([x.variance(y) for x, y in zip(sources, paid.T, strict=True)])
+    most, paid = [2, 15][seed % 2], paid.sum(axis=1)
+    least = np.min((20 * np.sqrt(fusion.solve(noise).regret) + paid)[paid <= most])
+    plan, total, bound = least_total(fusion, sources, lambda x: 20 * np.sqrt(x), most, 1e-3)
+    assert total * 0.999 <= bound <= least and plan.spent <= most * (1 + 1e-11)
+
+
+def test_with_no_offers_nothing_is_paid():
+    _, fusion = problem(0, dplqr.LinearFusion, 2)
+    sources = [replace(by_entry(QUOTE), curve=NO_OFFER)] * 2
+    for most in (None, 0, 5):
+        plan, total, bound = least_total(fusion, sources, np.sqrt, most, 1e-6)
+        assert plan.budget == 0 and total * (1 - 1e-6) <= bound <= total
+
+
+@pytest.mark.parametrize("rule", RULES[1:])
+def test_only_sources_that_the_covariance_cannot_tell_apart_are_interchangeable(rule):
+    covariance = np.eye(6)
+    covariance[2:, 2:] += 0.5
+    covariance[4, 5] = covariance[5, 4] = 0.25
+    fusion = rule(np.eye(1), Moments(np.zeros((6, 1)), covariance, 0.0, False))
+    pairs = [x for x in itertools.combinations(range(4), 2) if fusion.interchangeable(*x)]
+    assert pairs == [(0, 1), (2, 3)]
+
+
+@pytest.mark.parametrize("spread", [0, 0.001])
+def test_twenty_like_vendors_take_few_boxes(spread, monkeypatch):
+    monkeypatch.setattr(branch, "MAX_OPEN_NUMBERS", 100_000)  # about 500 boxes; more would warn
+    fusion, quotes = alike(0, dplqr.LinearFusion, 20, spread, rows=3000)
+    sources = [*map(by_entry, quotes)]
+    assert dplqr.allocate(fusion, sources, 30).gap <= 1e-6
+    _, total, bound = least_total(fusion, sources, lambda x: 300 * x, None, 1e-6)
+    assert bound >= total * (1 - 1e-6)
 
 
 def test_rounding_does_not_put_a_price_out_of_reach():

@@ -47,7 +47,7 @@ def test_any_mixture_of_solves_is_a_minorant(seed):
 
     wild = ratios(bound.mixed(shares / shares.sum(axis=1, keepdims=True)))
     single = np.max([ratios(bound.mixed(np.tile(x, (200, 1)))) for x in np.eye(5)], axis=0)
-    best = ratios(bound.minorants(elsewhere, lambda: 0 * least, pytest.fail, np.inf)[0])
+    best = ratios(bound.minorants(elsewhere, np.ones_like, pytest.fail, np.inf)[0])
     assert wild.max() <= 1 and best.max() <= 1 + 1e-10
     assert (best >= single - 1e-9).all() and np.median(1 - best) < np.median(1 - single) / 2
 

@@ -130,40 +130,8 @@ def sweep(
             incentives, weights = best.incentives, best.weights
         else:
             traces = run_acs(budgets, deadline)
-            incentives, weights, _, _ = Incumbents.of(traces)
-        incentives = curves.trimmed(incentives)
-        variances = curves.variances(incentives)
-        silent = variances == SILENT
-        buy_nothing = budgets[silent.all(axis=1)]
-        if buy_nothing.size and not acs.has_prior(fusion):
-            raise ValueError(
-                f"with the method {method!r}, a budget of {amount(buy_nothing[0])} buys no "
-                "release; raise it, or use the linear rule, which falls back on its prior"
-            )
-        weights[silent] = 0
-        _, regrets, gradient = fusion.assess(weights, variances)
-        if not np.isfinite(regrets).all():
-            raise SolverError("the expected regret overflows; rescale the costs or the series")
-        slopes = gradient * curves.declines(incentives)
-        values = _marginal_values(slopes, np.where(curves.listed, 0, incentives), method)
-        return [
-            Plan(
-                method,
-                float(budget),
-                sources,
-                incentives[b],
-                weights[b],
-                *fusion.completion(weights[b]),
-                expected_regret=float(regrets[b]),
-                marginal_value=float(values[b]),
-                lower_bound=None if isnan(bounds[b]) else float(min(bounds[b], regrets[b])),
-                history=None if traces is None else np.array(traces[b].history),
-                path=None if traces is None else np.array(traces[b].path),
-                codes=codes_for(fusion.codes, sources, incentives[b]),
-                model=describe(fusion),
-            )
-            for b, budget in enumerate(budgets)
-        ]
+            incentives, weights, *_ = Incumbents.of(traces)
+        return as_plans(fusion, sources, method, budgets, incentives, weights, bounds, traces)
 
     # Large problems are taken a few budgets at a time, to bound the memory.
     effort = 25 * fusion.count * fusion.psi.size if shares_bounds(fusion) else fusion.effort
@@ -180,6 +148,53 @@ def sweep(
     except np.linalg.LinAlgError as error:
         raise SolverError(f"the weights could not be computed: {error}") from error
     return plans
+
+
+def as_plans(
+    fusion: Fusion,
+    sources: tuple[Source, ...],
+    method: str,
+    budgets: Array,
+    incentives: Array,
+    weights: Array,
+    bounds: Array,
+    traces: list[Trace] | None = None,
+) -> list[Plan]:
+    """A plan for each row of payments and weights. A bound of NaN stands for none."""
+    curves = Curves(sources, len(fusion.psi), fusion.codes)
+    incentives = curves.trimmed(incentives)
+    variances = curves.variances(incentives)
+    silent = variances == SILENT
+    buy_nothing = budgets[silent.all(axis=1)]
+    if buy_nothing.size and not acs.has_prior(fusion):
+        raise ValueError(
+            f"with the method {method!r}, a budget of {amount(buy_nothing[0])} buys no "
+            "release; raise it, or use the linear rule, which falls back on its prior"
+        )
+    weights[silent] = 0
+    _, regrets, gradient = fusion.assess(weights, variances)
+    if not np.isfinite(regrets).all():
+        raise SolverError("the expected regret overflows; rescale the costs or the series")
+    slopes = gradient * curves.declines(incentives)
+    values = _marginal_values(slopes, np.where(curves.listed, 0, incentives), method)
+    return [
+        Plan(
+            method,
+            float(budget),
+            sources,
+            incentives[b],
+            weights[b],
+            *fusion.completion(weights[b]),
+            expected_regret=float(regrets[b]),
+            marginal_value=float(values[b]),
+            lower_bound=None if isnan(bounds[b]) else float(min(bounds[b], regrets[b])),
+            history=None if traces is None else np.array(traces[b].history),
+            path=None if traces is None else np.array(traces[b].path),
+            codes=codes_for(fusion.codes, sources, incentives[b]),
+            model=describe(fusion),
+        )
+        for b, budget in enumerate(budgets)
+    ]
 
 
 def checked_sources(fusion: Fusion, sources: Sequence[Source]) -> tuple[Source, ...]:

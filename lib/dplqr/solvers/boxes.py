@@ -9,14 +9,16 @@ from ..fusion.base import Fusion
 from .acs import spend
 from .relaxation import Relaxation, tighten
 
-# A box is a (5, n) array: two corners, the payments to try next, and its parent's try and move.
-LOW, HIGH, TRY, _LAST_TRY, _LAST_MOVE = range(5)
+# A box is a (7, n) array: two corners, the payments to try next, its parent's try and move, and
+# the least and the most that the payments may add up to, each repeated along its row.
+LOW, HIGH, TRY, _LAST_TRY, _LAST_MOVE, LEAST, MOST = range(7)
 
 
 def identical_sources(fusion: Fusion, curves: Curves) -> list[list[int]]:
     """Groups of identical sources. Some optimum pays each group in falling order."""
     alike: dict[object, list[int]] = {}
-    d, floors = len(fusion.psi), fusion.floors.sum(axis=1).tolist()
+    d = len(fusion.psi)
+    floors = [f"{x:.6g}" for x in fusion.floors.sum(axis=1)]  # those of copies differ by rounding
     for i, source in enumerate(curves.sources):
         # A user's mechanism may hold arrays, which == cannot compare.
         noise = source.channel if isinstance(source.mechanism, str) else id(source.mechanism)
@@ -46,8 +48,9 @@ def mixed_variances(curves: Curves, floors: Array, boxes: Array) -> Array:
     return found
 
 
-def payable(curves: Curves, payments: Array, budgets: Array) -> Array:
+def payable(curves: Curves, payments: Array, limits: Array) -> Array:
     """Payments with each list's cut down to a price. What that frees goes to the other sources."""
+    budgets = np.clip(payments.sum(axis=1), *limits.T)
     paid, others = curves.at_tiers(payments, budgets), ~curves.listed
     if others.any():
         left = np.maximum(budgets - paid[:, curves.listed].sum(axis=1), 0)
@@ -61,7 +64,6 @@ def children(
     found: Relaxation,
     tried_gains: Array,
     alive: NDArray[np.bool_],
-    budgets: Array,
     groups: list[list[int]],
 ) -> tuple[NDArray[np.intp], Array]:
     """The row of each new box's parent, and the boxes that replace the live parents.
@@ -69,18 +71,29 @@ def children(
     They cover the parents, up to the order of identical sources. The rest bears only on speed.
     """
     move = found.incentives - parents[:, TRY]
-    next_try = parents[:, TRY] + _step_length(parents, move)[:, None] * move
-    boxes = np.stack([found.low, found.high, next_try, parents[:, TRY], move], axis=1)
+    # A list's move jumps between whole tiers, which misleads a secant into standing still.
+    length = np.maximum(_step_length(parents, move)[:, None], np.where(curves.listed, 0.25, 0.02))
+    next_try = parents[:, TRY] + length * move
+    boxes = parents.copy()
+    boxes[:, :LEAST] = np.stack([found.low, found.high, next_try, parents[:, TRY], move], axis=1)
 
-    # Split the source whose gain is most overstated or furthest from where the minorant is exact,
-    # unless the bound has just cut its interval down by itself.
+    # Among like vendors the doubt is how many to pay, which no split of one vendor settles.
+    # So if price lists ask for another sum than was tried, split the sum.
+    sums = np.stack([parents[:, TRY], found.incentives]).sum(axis=2)
+    sums = np.clip(sums, parents[:, LEAST, 0], parents[:, MOST, 0])
+    by_sum = alive & curves.listed.all() & (np.ptp(sums, axis=0) > 0.01 * sums.max(axis=0))
+    dearer = boxes[by_sum]
+    dearer[:, LEAST] = boxes[by_sum, MOST] = sums.mean(axis=0)[by_sum, None]
+
+    # Or else split the source whose gain is most overstated or furthest from where the minorant
+    # is exact, unless the bound has just cut its interval down by itself.
     shift = np.abs(found.gains - tried_gains)
     relative_shift = shift / (found.gains + tried_gains + 1e-300)
     scores = found.peaks - found.gains + 0.3 * shift * relative_shift
     widths = found.high - found.low
     chosen = np.arange(len(boxes)), np.where(widths > 0, scores, -np.inf).argmax(axis=1)
     width_before = parents[:, HIGH][chosen] - parents[:, LOW][chosen]
-    split = np.flatnonzero(alive & (widths[chosen] > 0.6 * width_before))
+    split = np.flatnonzero(alive & ~by_sum & (widths[chosen] > 0.6 * width_before))
     source, edge = chosen[1][split], widths[chosen] / 4
     cut = np.clip(found.incentives[chosen], found.low[chosen] + edge, found.high[chosen] - edge)
     uppers = boxes[split]
@@ -89,18 +102,19 @@ def children(
         prices, rows = curves.lists[i], split[source == i]
         tier = prices.tier(cut[rows])
         boxes[rows, HIGH, i], uppers[source == i, LOW, i] = prices.payments[[tier, tier + 1]]
-    rows = np.concatenate([np.flatnonzero(alive), split])
-    boxes = np.concatenate([boxes[alive], uppers])
+    rows = np.concatenate([np.flatnonzero(alive), split, np.flatnonzero(by_sum)])
+    boxes = np.concatenate([boxes[alive], uppers, dearer])
 
     for group in groups:  # these are paid in falling order
         boxes[:, HIGH, group] = np.minimum.accumulate(boxes[:, HIGH, group], axis=1)
         boxes[:, LOW, group[::-1]] = np.maximum.accumulate(boxes[:, LOW, group[::-1]], axis=1)
         boxes[:, TRY, group[::-1]] = np.sort(boxes[:, TRY, group], axis=1)
     if groups or curves.lists:
-        feasible = _is_feasible(curves, boxes[:, LOW], boxes[:, HIGH], budgets[rows])
+        feasible = _is_feasible(curves, boxes)
         rows, boxes = rows[feasible], boxes[feasible]
-    boxes[:, LOW], boxes[:, HIGH] = tighten(curves, boxes[:, LOW], boxes[:, HIGH], budgets[rows])
-    boxes[:, TRY] = _moved_inside(curves, boxes, budgets[rows])
+    limits = boxes[:, LEAST:, 0]
+    boxes[:, LOW], boxes[:, HIGH] = tighten(curves, boxes[:, LOW], boxes[:, HIGH], limits)
+    boxes[:, TRY] = _moved_inside(curves, boxes, limits)
     return rows, boxes
 
 
@@ -110,21 +124,24 @@ def _step_length(parents: Array, move: Array) -> Array:
     along = np.vecdot(parents[:, TRY] - parents[:, _LAST_TRY], change)
     norm = np.vecdot(change, change)
     overshot = (along > 0) & (along < norm) & parents[:, _LAST_MOVE].any(axis=1)
-    return np.maximum(np.divide(along, norm, out=np.ones_like(norm), where=overshot), 0.02)
+    return np.divide(along, norm, out=np.ones_like(norm), where=overshot)
 
 
-def _is_feasible(curves: Curves, low: Array, high: Array, budgets: Array) -> NDArray[np.bool_]:
-    """Whether each box holds payments that fit its budget. Only lists may leave money over."""
-    excess = np.maximum((low - high).max(axis=1), low.sum(axis=1) - budgets)
+def _is_feasible(curves: Curves, boxes: Array) -> NDArray[np.bool_]:
+    """Whether each box holds payments within its limits. Only lists may fall short of the least."""
+    low, high = boxes[:, LOW], boxes[:, HIGH]
+    least, most = boxes[:, LEAST:, 0].T
+    excess = np.maximum((low - high).max(axis=1), low.sum(axis=1) - most)
     if not curves.lists:
-        excess = np.maximum(excess, budgets - high.sum(axis=1))
-    return excess <= SLACK * budgets
+        excess = np.maximum(excess, least - high.sum(axis=1))
+    return excess <= SLACK * most
 
 
-def _moved_inside(curves: Curves, boxes: Array, budgets: Array) -> Array:
-    """Each box's try, moved into the box and onto the budget."""
+def _moved_inside(curves: Curves, boxes: Array, limits: Array) -> Array:
+    """Each box's try, moved into the box and within its limits."""
     low, high = boxes[:, LOW], boxes[:, HIGH]
     paid = np.clip(boxes[:, TRY], low, high)
+    budgets = np.clip(paid.sum(axis=1), *limits.T)
     over = (paid.sum(axis=1) - budgets)[:, None]
     room = np.where(over > 0, paid - low, high - paid)
     paid -= over * (room / (room.sum(axis=1, keepdims=True) + 1e-300))

@@ -16,7 +16,8 @@ from ..fusion.base import Fusion
 from ..plan import Plan
 from ..source import Source
 from .acs import has_prior
-from .allocation import MAX_BUDGET, allocate, checked_sources, sweep
+from .allocation import MAX_BUDGET, allocate, as_plans, checked_sources, sweep
+from .branch import MAX_ROUNDING, Incumbents, branch_and_bound
 
 _LATE = "the search for the {} budget ran out of time; raise time_limit to finish it"
 
@@ -105,32 +106,37 @@ def least_total(
 ) -> Total:
     """Minimise ``cost(regret) + payments``, for a rising cost, and pay no more than ``most``.
 
-    The total can have several local minima. Since regret never rises with the budget, no budget
-    between a and b has a total under ``cost(regret(b)) + a``, and only intervals that pass this
-    test are halved.
+    One search covers all budgets. Where rounding would decide its bound, that is ``cost(0)``.
     """
     tolerance = check.number("tolerance", tolerance, least=1e-6, most=1)
-    limit, gap = _TimeLimit(time_limit), min(1e-6, tolerance / 10)
-    plans: list[Plan] = []
-    if most is None:
-        budgets = budget_range(fusion, sources)
-    else:
-        budgets = np.array([min(entry_price(fusion, sources), most), most])
-    while budgets.size and not (plans and limit.passed()):
-        plans += sweep(fusion, sources, budgets, "global", gap, limit.half())
-        plans.sort(key=lambda plan: plan.budget)
-        paid, spent, regrets, gaps = np.array(
-            [(x.budget, x.spent, x.expected_regret, x.gap or 0) for x in plans]
-        ).T
-        totals, bounds = cost(regrets) + spent, cost(regrets * (1 - gaps))[1:] + paid[:-1]
-        promising = bounds < (1 - tolerance) * totals.min()
-        wide = np.diff(paid) > tolerance * totals.min() / 2
-        budgets = ((paid[1:] + paid[:-1]) / 2)[promising & wide]
-    cut_short = time_limit is not None and (promising & (gaps[1:] > tolerance)).any()
-    if budgets.size or cut_short:
+    deadline, sources = _TimeLimit(time_limit).deadline, checked_sources(fusion, sources)
+    curves = Curves(sources, len(fusion.psi), fusion.codes)
+    unpaid = np.zeros((1, fusion.count))
+    free = fusion.solve(curves.variances(unpaid))
+    most = budget_range(fusion, sources)[1] if most is None else most
+    budgets = np.minimum(cost(free.regret) - cost(np.zeros(1)), most)  # no more can be saved
+
+    # Rounding is a share of the regret, so it comes off before the cost is taken.
+    least_noise = curves.variances(unpaid + budgets)
+    rounding = fusion.rounding_share(least_noise, fusion.solve(least_noise).regret)[0] + 1e-12
+    kept = 1 - min(rounding, MAX_ROUNDING)
+    best = Incumbents.none_yet(fusion, budgets, lambda regret: cost(kept * regret))
+    best.offer(np.arange(1), unpaid, free)
+    (bound,) = branch_and_bound(fusion, curves, budgets, best, tolerance, deadline)
+    no_bound = np.array([np.nan])
+    (plan,) = as_plans(fusion, sources, "global", budgets, best.incentives, best.weights, no_bound)
+    plan = replace(plan, budget=plan.spent)
+    at_plan, at_zero = cost(np.array([plan.expected_regret, 0]))
+    total = at_plan + plan.spent
+    if rounding > MAX_ROUNDING or np.isnan(bound):
+        return Total(plan, total, at_zero)
+    if time_limit is not None and bound < (1 - tolerance) * total:
         warnings.warn(_LATE.format("best"), stacklevel=3)
-    best = plans[totals.argmin()]
-    return Total(replace(best, budget=best.spent), totals.min(), min(bounds.min(), totals.min()))
+
+    # No plan that spends as little has a regret whose total would be under the bound.
+    regrets = plan.expected_regret * (1 - np.geomspace(1e-12, 1, 300))
+    lower_bound = float(regrets.max(where=cost(regrets) + plan.spent < bound, initial=0))
+    return Total(replace(plan, lower_bound=lower_bound), total, min(bound, total))
 
 
 class _TimeLimit:
@@ -138,13 +144,13 @@ class _TimeLimit:
 
     def __init__(self, limit: float | None) -> None:
         allowed = np.inf if limit is None else check.number("time_limit", limit, least=0)
-        self._deadline = time.monotonic() + allowed
+        self.deadline = time.monotonic() + allowed
 
     def passed(self) -> bool:
-        return time.monotonic() >= self._deadline
+        return time.monotonic() >= self.deadline
 
     def half(self) -> float | None:
-        left = self._deadline - time.monotonic()
+        left = self.deadline - time.monotonic()
         return None if left == np.inf else max(left, 0) / 2
 
 

@@ -7,26 +7,36 @@ the budget then separates the sources.
 
 Where σ² is only known to fall, a staircase under it replaces the tangents. A price list needs
 neither: its corners are its tiers.
+
+If regret has a cost, the bound is on that cost plus the payments. The price then puts a line under
+the payments that each level of gain takes, and the least total is found along that line.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from .._checks import Array
+from .._factors import TINY
 from ..curves import SLACK, Curves
 from ..fusion.base import Minorant
 from .knapsack import undominated
+
+#: What each of an array of regrets costs, in units of payment. It must rise.
+Cost = Callable[[Array], Array]
+
+_LEVELS = 2000  # of gain, at which a box's cost is read
 
 
 class Relaxation(NamedTuple):
     """What is known of a batch of boxes.
 
     Attributes:
-        bound: no payments inside the box have a lower regret.
-        incentives: the payments that the relaxation prefers; they spend the budget.
-        low, high: the box, cut down to where the regret may still be under the cutoff.
+        bound: no payments inside the box have a lower value.
+        incentives: the payments that the relaxation prefers.
+        low, high: the box, cut down to where the value may still be under the cutoff.
         peaks: each source's gain at those payments, as the relaxation counts it.
         gains: the same on the true curves.
         whole: the same payments, with the best choice of whole tiers from the price lists.
@@ -47,29 +57,58 @@ def relax(
     minorant: Minorant,
     low: Array,
     high: Array,
-    budgets: Array,
+    limits: Array,
     cutoffs: Array,
     cells: int,
+    cost: Cost | None,
 ) -> Relaxation:
-    """Bound (batch, n) boxes ``low <= payments <= high``."""
+    """Bound (batch, n) boxes ``low <= payments <= high``, with (batch, 2) limits on the sum."""
     corners, variances = polygon(curves, low, high, cells)
     gains = _gains(minorant.masses, floors, variances)
-    allowed = budgets if curves.convex.all() else budgets * (1 + SLACK)
-    price, incentives = _price(corners, gains, allowed)
-    if not curves.convex.all():  # a budget that does not bind has no price
-        price[high.sum(axis=1) <= allowed] = 0
+    allowed = limits[:, 1] if curves.convex.all() else limits[:, 1] * (1 + SLACK)
+    lowest = minorant.shared + gains[:, :, 0].sum(axis=1)
+    price, incentives = _price(corners, gains, allowed, lowest, cost)
     net = gains - price[:, None, None] * (corners - incentives[:, :, None])
     peaks = net.max(axis=2)
-    total = minorant.shared + peaks.sum(axis=1) + price * (allowed - incentives.sum(axis=1))
+    reached, spent = minorant.shared + peaks.sum(axis=1), incentives.sum(axis=1)
+    total = reached + price * (allowed - spent)
+    if cost is None:
+        bound, slack = 1 / total, np.maximum(total - 1 / cutoffs, 0)
+    else:
+        # Between two levels of gain, regret is at least the upper's and payments the lower's.
+        highest = np.clip(total, lowest, minorant.shared + gains.max(axis=2).sum(axis=1))
+        levels = np.geomspace(lowest, highest, _LEVELS)
+        bound = np.min(cost(1 / levels[1:]) + spent + (levels[:-1] - reached) / price, axis=0)
+        slack = price * np.maximum(cutoffs - bound, 0)  # a loss of gain costs loss / price more
 
     # A payment whose net gain falls short of the peak by more than the slack cannot beat the
     # cutoff. Keep the edges that touch a corner which can.
-    losses, slack = peaks[:, :, None] - net, np.maximum(total - 1 / cutoffs, 0)
+    losses = peaks[:, :, None] - net
     viable = losses <= slack[:, None, None]
     edges = viable[:, :, 1:] | viable[:, :, :-1]
     low = np.where(edges, corners[:, :, :-1], np.inf).min(axis=2)
     high = np.where(edges, corners[:, :, 1:], -np.inf).max(axis=2)
+    whole, rounded = incentives.copy(), np.zeros(low.shape, bool)
+    if curves.lists:  # nothing lies between two tiers
+        low = np.where(curves.listed, np.where(viable, corners, np.inf).min(axis=2), low)
+        high = np.where(curves.listed, np.where(viable, corners, -np.inf).max(axis=2), high)
+        for k in np.flatnonzero(slack):
+            box = corners[k], gains[k], losses[k], allowed[k], slack[k], price[k]
+            found = _whole_tiers(curves.listed, *box)
+            if found is None:
+                continue
+            payments, sums = found
+            # A choice under the least sum stands for the dearer ones that it beats.
+            paid = np.maximum(payments.sum(axis=1), limits[k, 0])
+            values = value_of(1 / (minorant.shared[k] + sums), paid, cost)
+            if len(values):
+                whole[k] = payments[values.argmin()]
+            least = values.min(initial=cutoffs[k])  # the choices left out reach the cutoff
+            if least > bound[k]:
+                bound[k], rounded[k] = least, curves.listed
+        incentives[rounded] = whole[rounded]
     true_gains = _gains(minorant.masses, floors, curves.variances(incentives)[:, :, None])[:, :, 0]
+    peaks[rounded] = true_gains[rounded]
     if curves.any_general:
         # A stair's corner lies just short of any jump in the curve. So the sources whose gain it
         # overstates most are paid one stair more, at the others' cost.
@@ -77,21 +116,16 @@ def relax(
         most = overstated > overstated.max(axis=1, keepdims=True) / 2
         raises = np.where(most, np.ptp(corners, axis=2) / cells, 0)
         others = np.where((raises > 0) | curves.listed, 0, incentives)
-        share = np.clip(raises.sum(axis=1) / (others.sum(axis=1) + 1e-300), 0, 1)
+        share = np.minimum(raises.sum(axis=1) / (others.sum(axis=1) + TINY), 1)
         incentives += raises - share[:, None] * others
-    whole = incentives.copy()
-    if curves.lists:  # nothing lies between two tiers
-        low = np.where(curves.listed, np.where(viable, corners, np.inf).min(axis=2), low)
-        high = np.where(curves.listed, np.where(viable, corners, -np.inf).max(axis=2), high)
-        for k in np.flatnonzero(slack):
-            box = corners[k], gains[k], losses[k], allowed[k], slack[k], price[k]
-            found = _whole_tiers(curves.listed, *box)
-            if found is not None:
-                gain, whole[k, curves.listed] = found
-                dropped = (1 - 1e-15) / cutoffs[k]  # what the choices left out can reach
-                total[k] = min(total[k], max(minorant.shared[k] + gain, dropped))
-    low, high = tighten(curves, low, high, budgets)
-    return Relaxation(1 / total, incentives, low, high, peaks, true_gains, whole)
+    whole = np.where(curves.listed, whole, incentives)
+    low, high = tighten(curves, low, high, limits)
+    return Relaxation(bound, incentives, low, high, peaks, true_gains, whole)
+
+
+def value_of(regrets: Array, spent: Array, cost: Cost | None) -> Array:
+    """What the search minimises: the regret, or its cost plus what is spent."""
+    return regrets if cost is None else cost(regrets) + spent
 
 
 def _whole_tiers(
@@ -102,8 +136,8 @@ def _whole_tiers(
     budget: float,
     slack: float,
     price: float,
-) -> tuple[float, Array] | None:
-    """The most that one box can gain if no tier is bought in part, and the lists' payments for it.
+) -> tuple[Array, Array] | None:
+    """One box's choices of whole tiers: the least that each pays, and the most that it can gain.
 
     A price on the budget would let part of a tier be bought. Among like vendors, branching on that
     part only moves it to the next vendor.
@@ -112,21 +146,23 @@ def _whole_tiers(
     found = undominated(corners[listed], gains[listed], losses[listed], room, slack)
     if found is None:
         return None
-    payments, sums = found
+    chosen, sums = found
+    payments = np.tile(corners[:, 0], (len(sums), 1))
+    payments[:, listed] = chosen
     # What the other sources can gain with the rest of the budget is bounded at any price.
     prices = price * np.append(0, 2.0 ** np.arange(-8, 9))
     peaks = (gains[~listed] - prices[:, None, None] * corners[~listed]).max(axis=2).sum(axis=1)
-    sums = sums + (peaks + prices * (budget - payments.sum(axis=1))[:, None]).min(axis=1)
-    return (sums.max(), payments[sums.argmax()]) if len(sums) else (0.0, corners[listed, 0])
+    return payments, sums + (peaks + prices * (budget - chosen.sum(axis=1))[:, None]).min(axis=1)
 
 
-def tighten(curves: Curves, low: Array, high: Array, budgets: Array) -> tuple[Array, Array]:
-    """Cut from a box the payments that overspend, or leave money that could buy more ε."""
-    spare = np.maximum(budgets - low.sum(axis=1), 0)[:, None]
-    excess = np.maximum(high.sum(axis=1) - budgets, 0)[:, None]
+def tighten(curves: Curves, low: Array, high: Array, limits: Array) -> tuple[Array, Array]:
+    """Cut from a box the payments that overspend, or leave money that is there to be spent."""
+    least, most = limits.T
+    spare = np.maximum(most - low.sum(axis=1), 0)[:, None]
+    excess = np.maximum(high.sum(axis=1) - least, 0)[:, None]
     low, high = np.maximum(low, high - excess), np.minimum(high, low + spare)
     if curves.lists:
-        low, high = curves.at_tiers(np.array([low, high]), budgets)
+        low, high = curves.at_tiers(low, least), curves.at_tiers(high, most)
     return np.minimum(low, high), high
 
 
@@ -161,12 +197,17 @@ def polygon(curves: Curves, low: Array, high: Array, cells: int) -> tuple[Array,
 
 def _gains(masses: Array, floors: Array, variances: Array) -> Array:
     """Each source's ``sum(masses / (variance + floors))``, at (batch, n, corners) variances."""
-    totals = variances[:, :, None, :] + floors[:, :, None]
+    totals = variances[:, :, None, :] + floors[..., None]
     return (masses[:, :, None, :] @ np.reciprocal(totals, out=totals))[:, :, 0]
 
 
-def _price(corners: Array, gains: Array, budgets: Array) -> tuple[Array, Array]:
-    """Fill the steepest edges of the gains' concave hulls first. Any price gives a valid bound."""
+def _price(
+    corners: Array, gains: Array, budgets: Array, start: Array, cost: Cost | None
+) -> tuple[Array, Array]:
+    """Fill the steepest edges of the gains' concave hulls first. Any price gives a valid bound.
+
+    The gains add up from ``start``. With a cost, the filling ends where it stops paying for itself.
+    """
     batch, n, points = corners.shape
     widths = np.maximum(np.diff(corners), 0)
     span = np.maximum(widths.sum(axis=2, keepdims=True), 1e-100)
@@ -180,10 +221,17 @@ def _price(corners: Array, gains: Array, budgets: Array) -> tuple[Array, Array]:
 
     rows = np.arange(batch)[:, None]
     order = np.argsort(-hulls, axis=1, kind="stable")
-    offered = widths.reshape(batch, -1)[rows, order]
+    offered, hulls = widths.reshape(batch, -1)[rows, order], hulls[rows, order]
+    unbound = np.zeros(batch)  # the price if the budget does not bind
+    if cost is not None:
+        levels = np.column_stack([start, hulls * offered]).cumsum(axis=1)
+        saved = cost(1 / levels) - cost(1 / (1.000001 * levels))
+        even = 1e-6 * levels / np.maximum(saved, TINY * levels)  # the slopes that break even
+        offered = offered * np.clip((hulls - even[:, :-1]) / np.maximum(np.diff(even), TINY), 0, 1)
+        unbound = np.maximum(np.minimum(hulls, even[:, 1:]).max(axis=1), even[:, 0])
     left = (budgets - corners[:, :, 0].sum(axis=1))[:, None] - offered.cumsum(axis=1)
     taken = np.empty_like(offered)
     taken[rows, order] = np.clip(left + offered, 0, offered)
     last = np.minimum((left > 0).sum(axis=1, keepdims=True), n * (points - 1) - 1)
-    price = hulls[rows, order[rows, last]][:, 0]
+    price = np.where(left[:, -1] > 0, unbound, np.maximum(hulls[rows, last][:, 0], unbound))
     return price, corners[:, :, 0] + taken.reshape(widths.shape).sum(axis=2)

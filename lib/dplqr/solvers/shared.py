@@ -42,19 +42,19 @@ class SharedBound:
     def minorants(
         self,
         variances: Array,
-        needed: Callable[[], Array],
+        enough: Callable[[Array], Array],
         solve: Callable[[list[int]], Fused],
         deadline: float,
     ) -> tuple[Minorant, NDArray[np.bool_]]:
         """A minorant for each row of (batch, n) variances, and whether it took a solve there.
 
-        Rows are solved, the most promising first, until the bound of each other row is ``needed``.
-        A row that needs an infinite bound is solved even after the deadline.
+        Rows are solved, the most promising first, until each other row's bound is ``enough``,
+        which is a share of 1 or more. A row with a share of 0 is solved even after the deadline.
         """
         exact: dict[int, Minorant] = {}
         while True:
             bounds, shares = self.mixtures(variances)
-            reached = bounds / np.maximum(needed(), 1e-300)
+            reached = np.where(bounds > 0, enough(bounds), 0)
             reached[list(exact)] = np.inf
             k = int(reached.argmin())
             if reached[k] >= 1 or (reached[k] > 0 and time.monotonic() > deadline):
