@@ -74,6 +74,5 @@ def auction(
     best = min([whole, *without], key=lambda total: total.cost)
     plan, rivals = best.plan, np.array([total.cost for total in without])
     profits = np.where(plan.epsilons > 0, rivals - best.cost, 0)
-    bound = 0 if whole.plan.gap is None else whole.bound  # rounding can leave nothing proved
-    slack = float((rivals - bound - profits).max())
+    slack = float((rivals - whole.bound - profits).max())
     return Sale(plan.epsilons, plan.incentives, plan.incentives + profits, slack, plan)
