@@ -88,8 +88,9 @@ def branch_and_bound(
     sharing = shares_bounds(fusion) and not curves.lists
     shared = SharedBound(fusion, rounding.max()) if sharing else None
     cells = _cells(curves, sharing)
-    if cost and curves.any_general:  # each source is out by a stair, over a range of about √gap
-        cells = max(cells, min(int(1.5 * n / np.sqrt(target)), _MAX_STAIRS))
+    if cost is not None:  # each staircase is out by a stair, over a range of about √gap
+        staircases = np.sum(~curves.convex & ~curves.listed)
+        cells = max(cells, min(int(1.5 * staircases / np.sqrt(target)), _MAX_STAIRS))
     effort = 30 * n * d * cells + (0 if sharing else fusion.effort)  # for each box
     batch = int(np.clip(1e8 / effort, 1, 64))
 
