@@ -56,6 +56,7 @@ def auction(
     """
     sources = checked_sources(fusion, sources)
     dollars = check.number("dollars", dollars, above=0)
+    tolerance = check.number("tolerance", tolerance, least=1e-6, most=0.5)
     for name, source in zip(names_of(sources), sources, strict=True):
         if not isinstance(source.terms, Prices):
             raise ValueError(f"{name!r} has no price list; state its costs by Source.from_prices")
@@ -69,10 +70,16 @@ def auction(
         bids = [replace(x, curve=NO_OFFER) if i == absent else x for i, x in enumerate(sources)]
         return least_total(fusion, bids, lambda regret: dollars * regret, None, tolerance)
 
-    whole, without = search(None), [search(i) for i in range(len(sources))]
-    # Within the tolerance, a search without one vendor may do better than that with all.
-    best = min([whole, *without], key=lambda total: total.cost)
-    plan, rivals = best.plan, np.array([total.cost for total in without])
+    whole = best = search(None)
+    without: dict[int, Total] = {}
+    while winners := [i for i in np.flatnonzero(best.plan.epsilons) if i not in without]:
+        without |= {i: search(i) for i in winners}
+        # Within the tolerance, a search without one vendor may do better than that with all.
+        best = min([whole, *without.values()], key=lambda total: total.cost)
+
+    # The best choice needs no loser, so a search without one would come within the tolerance of it.
+    plan, rivals = best.plan, np.full(len(sources), best.cost / (1 - tolerance))
+    rivals[[*without]] = [total.cost for total in without.values()]
     profits = np.where(plan.epsilons > 0, rivals - best.cost, 0)
     slack = float((rivals - whole.bound - profits).max())
     return Sale(plan.epsilons, plan.incentives, plan.incentives + profits, slack, plan)
