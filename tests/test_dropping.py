@@ -252,3 +252,9 @@ def test_an_exact_buyer_keeps_the_limit_and_so_its_weights():
     buyer = study.run(2000).buyer
     buyer.amend(budget=2000)
     assert buyer.state.learner.archive is None
+
+
+def test_a_bias_that_was_learnt_from_nonsense_does_not_hide_a_recovery():
+    nonsense = 0 * SERIES + np.random.default_rng(0).normal(260, 30, SERIES.shape)
+    run = played([quote({900: 4})], [turning(nonsense, GOOD, 160)], 900)
+    assert (run.payments[42:100] > 0).mean() < 0.1 and (run.payments[-40:] > 0).all()

@@ -19,7 +19,7 @@ from .hedge import Hedge
 from .orders import Orders
 from .rounds import Rounds
 from .rule import Order, Sent, WithOutcomes
-from .standing import FULL, SILENCE, TRUSTED, WEEK, Standing, margins
+from .standing import SILENCE, TRUSTED, WEEK, Standing, margins
 
 #: The rounds between reviews of the codes and the payments. Each power of two has one too.
 REVIEW = 32
@@ -277,7 +277,6 @@ class Learner:
         self.standing = standing.after(min(span, WEEK) * marks, offered, late)
         if self.dollars:  # A trial asks whether a source has changed, so its past does not count.
             self.gains.forget(self.standing.resting)
-            self.orders.doubt_levels(self.standing.score / FULL)
 
     def _span(self, windows: Windows) -> int:
         """The rounds that these windows add to those before them, such as 7 for a weekly one."""
@@ -311,7 +310,8 @@ class Learner:
         self.hedge.learn(losses[[FREE, BEST]], losses[PLAYED], self.gains.scale * len(windows))
         self.gains.learn(products, windows.reach)
         self.largest = max(self.largest * (1 - 1 / KEPT), products[:, 0, 0].max())
-        self.orders.follow_levels(windows)
+        fresh = Standing.fresh(len(self.sources))  # Without a price, a score counts only silence.
+        self.orders.follow_levels(windows, self.standing if self.dollars else fresh)
         resting = self.standing.resting
         self._judge(windows, products)
         changed = (resting != self.standing.resting).any()

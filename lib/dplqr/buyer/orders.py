@@ -20,6 +20,7 @@ from .cover import Cover
 from .gains import GainEstimator
 from .payments import fusion_of, noise_law, plan_within, with_unit_noise
 from .rule import Order, Sent
+from .standing import FULL, Standing
 
 #: The rounds over which a source's bias, or its share of the series, is averaged.
 LEVEL = 16
@@ -139,23 +140,27 @@ class Orders:
         self.readers = [replace(reader, level=level) for reader, level in pairs]
         self.evidence = evidence
 
-    def follow_levels(self, windows: Windows) -> None:
-        """Move each reader's level towards what a round's releases and outcomes show."""
+    def follow_levels(self, windows: Windows, standing: Standing) -> None:
+        """Move each reader's level towards what a round's releases and outcomes show.
+
+        A wrong bias may be why a source fails, so a low score makes the level move faster.
+        """
         levels, evidence = self.levels, self.evidence.copy()
+        trust = np.maximum(standing.score / FULL, 1 / 4)
         for i, reader in enumerate(self.readers):
             answered = windows.precision[:, i] > 0
             if not (reader.level.size and answered.any() and self._most_evidence[i]):
                 continue
             found = self._shown_level(i, windows[answered])
             precision = windows.precision[:, i].mean()
-            evidence[i] = min(evidence[i] + precision, self._most_evidence[i])
+            evidence[i] = min(evidence[i] + precision, trust[i] * self._most_evidence[i])
             change = np.nan_to_num(found - reader.level) * min(precision / evidence[i], 1)
             levels[i] = np.where(np.isnan(reader.level), found, reader.level + change)
+            # A bias that was learnt from nonsense would hide a recovery, so it is undone quickly.
+            suspect = standing.on_trial[i] and trust[i] < 1 / 2
+            if suspect and not self.sources[i].channel.counted and change @ reader.level < 0:
+                levels[i] = levels[i] / 2
         self.take_levels(levels, evidence)
-
-    def doubt_levels(self, trust: Array) -> None:
-        """A bias may be why a source fails, so learn it faster as the (n,) trust falls from 1."""
-        self.evidence = np.minimum(self.evidence, np.maximum(trust, 1 / 4) * self._most_evidence)
 
     def fit_laws(self, season: History, dollars: Dollars | None) -> None:
         """Find how each source's noise would change with its payment."""
