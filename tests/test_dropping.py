@@ -9,7 +9,7 @@ import pytest
 import dplqr
 from desk import SCENARIO, answers, day, fixed, load, said
 from dplqr.buyer import standing
-from dplqr.buyer.standing import Standing, margins
+from dplqr.buyer.standing import Standing, correlations
 
 PRICED = dplqr.Purchase(24, price=50)
 SERIES = load(300)
@@ -185,15 +185,15 @@ def test_the_daily_command_stops_asking_a_silent_vendor(desk):
     assert "wrote" in said_so[0] and "north is dropped" in said_so[-1]
 
 
-def test_margins_are_correlations_with_what_the_other_moves_leave():
+def test_correlations_are_with_what_the_other_moves_leave():
     rng = np.random.default_rng(0)
     vectors, gains = rng.normal(size=(5, 4, 7)), rng.normal(size=(5, 3))
-    found = margins(vectors @ vectors.mT, gains, np.zeros((5, 3)), np.array([0, 0.04, 0.25]))
+    found = correlations(vectors @ vectors.mT, gains)
     for k, i in itertools.product(range(5), range(3)):
         move = vectors[k, i + 1]
         left = vectors[k, 0] - gains[k] @ vectors[k, 1:] + gains[k, i] * move
         cosine = left @ move / np.linalg.norm(left) / np.linalg.norm(move)
-        assert found[k, i] == pytest.approx(cosine - [0, 0.2, 0.5][i])
+        assert found[k, i] == pytest.approx(cosine)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -258,3 +258,11 @@ def test_a_bias_that_was_learnt_from_nonsense_does_not_hide_a_recovery():
     nonsense = 0 * SERIES + np.random.default_rng(0).normal(260, 30, SERIES.shape)
     run = played([quote({900: 4})], [turning(nonsense, GOOD, 160)], 900)
     assert (run.payments[42:100] > 0).mean() < 0.1 and (run.payments[-40:] > 0).all()
+
+
+def test_many_cheap_vendors_with_one_piece_of_news_are_not_taken_for_useless():
+    tables = [said(SERIES, 6, seed) + 4 * seed for seed in range(6)]
+    free, cheap = (
+        played([quote({x: 2}, name) for name in "abcdef"], tables, 6 * x) for x in (0, 5)
+    )
+    assert cheap.vendors["worth"].sum() > 0.9 * free.vendors["worth"].sum()

@@ -24,7 +24,13 @@ KINDS = "honest", "noise", "turns bad", "turns good"
 #: The days over which a rival averages what the vendor saved.
 SPANS = 32, 64, 128
 #: Each constant, and the other values that are tried.
-CONSTANTS = {"FULL": [3, 12], "USEFUL": [0, 0.5], "TRIAL": [8], "TRUSTED": [0]}
+CONSTANTS = {
+    "standing.FULL": [3, 12],
+    "learner.USEFUL": [0, 0.5],
+    "standing.TRIAL": [8],
+    "learner.PATIENCE": [1],
+    "orders.DECAY": [1],
+}
 
 
 @cache
@@ -87,10 +93,10 @@ def scored(name):
 
 def trial(constant, value):
     """With one constant changed: the net saving, as a mean over the grids and the prices."""
-    with mock.patch(f"dplqr.buyer.standing.{constant}", value) if constant else nullcontext():
+    with mock.patch(f"dplqr.buyer.{constant}", value) if constant else nullcontext():
         cases = {kind: product(GRIDS, [kind], PRICES) for kind in KINDS}
         row = {kind: np.mean([ours(*x)[0] for x in each]) for kind, each in cases.items()}
-    return {"constant": constant or "none", "value": str(value), **row}
+    return {"constant": constant.split(".")[-1] or "none", "value": str(value), **row}
 
 
 if __name__ == "__main__":

@@ -16,13 +16,15 @@ from .archive import KEPT, Archive, whole
 from .costs import MOST_ERRORS, Costs, Dollars
 from .gains import MEMORY, GainEstimator, prior_moments
 from .hedge import Hedge
-from .orders import Orders
+from .orders import LEVEL, Orders
 from .rounds import Rounds
 from .rule import Order, Sent, WithOutcomes
-from .standing import SILENCE, TRUSTED, WEEK, Standing, margins
+from .standing import SILENCE, TRUSTED, USEFUL, WEEK, Standing, correlations
 
 #: The rounds between reviews of the codes and the payments. Each power of two has one too.
 REVIEW = 32
+#: If a review can stop all pay, none comes before this round, so that a bias can be learnt first.
+PATIENCE = 8
 #: No move is longer than this many times the largest recent surprise.
 CAP = 1.0
 #: Errors of this many times the free forecast's regret, in windows under way, are a failure.
@@ -93,7 +95,8 @@ class Learner:
             self.review(with_laws=True)
         elif self.costs:
             self.dollars = self.costs.dollars(history)
-        self.orders.start()
+        # A bias must be found quickly if the source would be dropped for it.
+        self.orders.start(1 / LEVEL if self.dollars and self.archive else 1)
         self.largest = self._worst(history)
 
     @property
@@ -265,18 +268,26 @@ class Learner:
 
     def _judge(self, windows: Windows, products: Array) -> None:
         """Score the sources that were offered pay. Without a price, any answer will do."""
-        answered, offered = windows.reach > 0, windows.offered > 0
-        standing, marks = self.standing, np.full(offered.shape, SILENCE)
+        orders, offered = self.orders, windows.offered > 0
+        standing, marks, crowded = self.standing, np.full(offered.shape, SILENCE), True
         if self.dollars:  # The score says whether to buy at all, and a review chooses how much.
             prices = np.array([source.terms.cheapest for source in self.sources])
-            shares = prices / self.dollars.free
-            marks = margins(products, windows.gains[:, BEST], windows.reach, shares)
-            standing = standing.declining(~offered.any(axis=0) & (self.orders.offered == 0))
-        marks, span = np.where(answered, marks, -SILENCE), self._span(windows)
+            marks = self._marks(windows, products, prices / self.dollars.free)
+            standing = standing.declining(~offered.any(axis=0) & (orders.offered == 0))
+            crowded = bool(np.maximum(prices, orders.payments).sum() > orders.budget)
+        marks, span = np.where(windows.reach > 0, marks, -SILENCE), self._span(windows)
         late = (self.timing.lag - 1) // (span * self.rounds.period)
-        self.standing = standing.after(min(span, WEEK) * marks, offered, late)
+        self.standing = standing.after(min(span, WEEK) * marks, offered, late, crowded)
         if self.dollars:  # A trial asks whether a source has changed, so its past does not count.
             self.gains.forget(self.standing.resting)
+
+    def _marks(self, windows: Windows, products: Array, shares: Array) -> Array:
+        """(N, n) by how much each move's correlation passed what its share of the loss demands."""
+        if not self.archive:  # A fitted move may serve only to correct the others.
+            return correlations(products, windows.gains[:, BEST]) - np.sqrt(shares)
+        # Reviews find out who is redundant, so each source is judged as if it were alone.
+        least = np.maximum(shares, USEFUL**2 * windows.reach)
+        return correlations(products, np.zeros(windows.reach.shape)) - np.sqrt(least)
 
     def _span(self, windows: Windows) -> int:
         """The rounds that these windows add to those before them, such as 7 for a weekly one."""
@@ -317,7 +328,9 @@ class Learner:
         changed = (resting != self.standing.resting).any()
         if self.archive:
             self.archive.add(whole(windows))
-            if changed or self.hedge.rounds % REVIEW == 0 or _is_power_of_two(self.hedge.rounds):
+            rounds = self.hedge.rounds
+            early = _is_power_of_two(rounds) and not (self.dollars and rounds < PATIENCE)
+            if changed or early or rounds % REVIEW == 0:
                 self.review()
         elif changed:
             self._suspend()

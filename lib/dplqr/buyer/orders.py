@@ -20,10 +20,12 @@ from .cover import Cover
 from .gains import GainEstimator
 from .payments import fusion_of, noise_law, plan_within, with_unit_noise
 from .rule import Order, Sent
-from .standing import FULL, Standing
+from .standing import Standing
 
 #: The rounds over which a source's bias, or its share of the series, is averaged.
 LEVEL = 16
+#: On trial, a bias is multiplied by these, if a round speaks for a larger or for a smaller one.
+GROWTH, DECAY = 1.25, 0.5
 #: A source is not asked if a share of its ε is less than this.
 LEAST = 1e-6
 #: The gap to which payments are optimal, which is far finer than estimated moments are.
@@ -79,10 +81,10 @@ class Orders:
         """(n,) the payments in the requests."""
         return self.payments * (self.shares > 0)
 
-    def start(self) -> None:
-        """Trust the first readers' levels as if they had been learnt, unless they are unknown."""
+    def start(self, trust: float) -> None:
+        """Give the first readers' levels this share of full evidence, unless they are unknown."""
         known = [np.isfinite(reader.level).all() for reader in self.readers]
-        self.evidence = np.where(known, self._most_evidence, 0)
+        self.evidence = np.where(known, trust * self._most_evidence, 0)
 
     def design(self, payments: Array, season: History) -> None:
         """Take these payments, with readers that suit them and the season."""
@@ -146,7 +148,7 @@ class Orders:
         A wrong bias may be why a source fails, so a low score makes the level move faster.
         """
         levels, evidence = self.levels, self.evidence.copy()
-        trust = np.maximum(standing.score / FULL, 1 / 4)
+        trust = np.maximum(standing.trust, 1 / 4)
         for i, reader in enumerate(self.readers):
             answered = windows.precision[:, i] > 0
             if not (reader.level.size and answered.any() and self._most_evidence[i]):
@@ -156,10 +158,10 @@ class Orders:
             evidence[i] = min(evidence[i] + precision, trust[i] * self._most_evidence[i])
             change = np.nan_to_num(found - reader.level) * min(precision / evidence[i], 1)
             levels[i] = np.where(np.isnan(reader.level), found, reader.level + change)
-            # A bias that was learnt from nonsense would hide a recovery, so it is undone quickly.
+            # Trials are too rare for small steps to find a large bias, or to undo a false one.
             suspect = standing.on_trial[i] and trust[i] < 1 / 2
-            if suspect and not self.sources[i].channel.counted and change @ reader.level < 0:
-                levels[i] = levels[i] / 2
+            if suspect and not self.sources[i].channel.counted:
+                levels[i] = levels[i] * (GROWTH if change @ reader.level > 0 else DECAY)
         self.take_levels(levels, evidence)
 
     def fit_laws(self, season: History, dollars: Dollars | None) -> None:

@@ -1,8 +1,8 @@
 """Which vendors earn their pay, by a cumulative sum (CUSUM) test, and when the others get a trial.
 
-A move that has the correlation c with what the other moves leave of the surprise can save c² of
-that regret. So a vendor must reach a correlation whose square is its lowest price, as a share of
-what the free forecast loses. Each round adds to its *score* the amount by which it passed that.
+A move that has the correlation c with the surprise can save c² of the regret. So a vendor must
+reach a correlation whose square is its lowest price, as a share of what the free forecast loses.
+Each round adds to its *score* the amount by which it passed that.
 """
 
 from dataclasses import dataclass
@@ -47,6 +47,11 @@ class Standing:
         return (self.score == 0) & (self.rest > 0)
 
     @property
+    def trust(self) -> Array:
+        """(n,) the scores, from 0 to 1."""
+        return self.score / FULL
+
+    @property
     def on_trial(self) -> np.ndarray:
         """(n,) who has been dropped, and has not had a full score since."""
         return (self.score == 0) | (self.rest > 0)
@@ -57,36 +62,32 @@ class Standing:
         dropped = unpaid & slipped & unpaid[self.on_trial].all()
         return Standing(np.where(dropped, 0, self.score), self.rest + TRIAL * dropped)
 
-    def after(self, marks: Array, offered: np.ndarray, late: int = 0) -> "Standing":
+    def after(
+        self, marks: Array, offered: np.ndarray, late: int = 0, crowded: bool = True
+    ) -> "Standing":
         """After a round, with (N, n) marks that count in the windows where pay was offered.
 
-        If outcomes are so many rounds ``late``, every trial is that much longer.
+        If outcomes are so many rounds ``late``, every trial is that much longer. If the budget is
+        ``crowded``, a trial takes another's money, so those that wait for one share an allowance.
         """
         change = np.sum(marks * offered, axis=0) / np.maximum(offered.sum(axis=0), 1)
         score = np.clip(self.score + change, 0, FULL)
         tried = offered.any(axis=0) & (self.on_trial | (score == 0))
         rest = self.rest + TRIAL * tried
-        # A trial may take another vendor's money, so those that wait for one share an allowance.
-        waiting = max(np.sum(Standing(score, rest).resting), 1)
+        waiting = max(crowded * np.sum(Standing(score, rest).resting), 1)
         rest = np.clip(rest - 1 / waiting, 0, LONGEST_REST + TRIAL * late)
         return Standing(score, np.where(score == FULL, 0, rest))
 
 
-def margins(products: Array, gains: Array, reach: Array, prices: Array) -> Array:
-    """(N, n) by how much each move's correlation passed the one that would cover its price.
+def correlations(products: Array, gains: Array) -> Array:
+    """(N, n) the cosine of each move with the surprise, less the other moves times their gains.
 
-    Args:
-        products: (N, n + 1, n + 1) of the surprise and the moves, in Ψ.
-        gains: (N, n) the weights on the moves.
-        reach: (N, n) that of each release.
-        prices: (n,) the lowest that each asks, as shares of what the free forecast loses.
+    The (N, n + 1, n + 1) products are those of the surprise and the moves, in Ψ.
     """
     N, n = gains.shape
     # Row i makes up the surprise, less all moves but that of source i.
     left = np.concatenate([np.ones((N, n, 1)), -gains[:, None] * (1 - np.eye(n))], axis=2)
     with_each = left @ products
     squares = np.vecdot(with_each, left) * products.diagonal(axis1=1, axis2=2)[:, 1:]
-    correlations = with_each[..., 1:].diagonal(axis1=1, axis2=2) / np.sqrt(
-        np.maximum(squares, TINY)
-    )
-    return correlations.clip(-1, 1) - np.sqrt(np.maximum(prices, USEFUL**2 * reach))
+    with_own = with_each[..., 1:].diagonal(axis1=1, axis2=2)
+    return np.clip(with_own / np.sqrt(np.maximum(squares, TINY)), -1, 1)

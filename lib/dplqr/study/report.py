@@ -131,8 +131,7 @@ class Report:
         yield ""
         yield _wrapped(
             f"What would have been lost without each vendor, in {unit}. They are taken away one at "
-            "a time, the least profitable first, so that no forecast counts twice. One that was "
-            "failing or had been replaced by the end is dropped, whatever it saved before."
+            "a time, the least profitable first, so that no forecast counts twice."
         )
         cells = self.vendors[["paid", "worth", "low", "high"]].map(short)
         cells.insert(0, "bought", self.vendors["bought"].map("{:.0%}".format))
@@ -140,6 +139,8 @@ class Report:
         yield cells.rename_axis(None)
         advice = [("Buy from", self.verdict["buy"]), ("Drop", self.verdict["drop"])]
         yield _wrapped(" ".join(f"{verb} {', '.join(names)}." for verb, names in advice if names))
+        if (self.vendors["low"][self.vendors["verdict"] == "drop"] > 0).any():
+            yield "To be kept, a vendor must surely cover its pay, and still be in use at the end."
 
     def _paid_with(self) -> tuple[list[float], str]:
         """The largest ε that each source and dataset sold at, and what that covers."""
