@@ -329,7 +329,8 @@ class Learner:
         if self.archive:
             self.archive.add(whole(windows))
             rounds = self.hedge.rounds
-            early = _is_power_of_two(rounds) and not (self.dollars and rounds < PATIENCE)
+            waits = self.dollars and rounds * self._span(windows) < PATIENCE
+            early = _is_power_of_two(rounds) and not waits
             if changed or early or rounds % REVIEW == 0:
                 self.review()
         elif changed:

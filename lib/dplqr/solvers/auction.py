@@ -72,7 +72,7 @@ def auction(
 
     whole = best = search(None)
     without: dict[int, Total] = {}
-    while winners := [i for i in np.flatnonzero(best.plan.epsilons) if i not in without]:
+    while winners := [i for i in np.flatnonzero(best.plan.epsilons).tolist() if i not in without]:
         without |= {i: search(i) for i in winners}
         # Within the tolerance, a search without one vendor may do better than that with all.
         best = min([whole, *without.values()], key=lambda total: total.cost)
