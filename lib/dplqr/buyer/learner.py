@@ -59,7 +59,7 @@ class Learner:
             sample without noise have none, and are never reviewed.
 
     Attributes:
-        dollars: what regret costs in this season, if the controller has a price.
+        dollars: what regret costs in this season, if the controller has a price and a budget.
         largest: the regret of the largest recent surprise.
         pending: the windows that have been forecast and not yet learnt from, or None.
         lessons: the last two stretches of ``MOST_ERRORS`` windows, which can be learnt again.
@@ -227,7 +227,7 @@ class Learner:
     def review(self, with_laws: bool = False) -> None:
         """Move the payments to where they now seem to save most."""
         season, orders, payments = self.season(), self.orders, self.orders.payments
-        self.dollars = self.costs.dollars(season) if self.costs else None
+        self.dollars = self.costs.dollars(season) if self.costs and orders.budget else None
         orders.resting = self.standing.resting & (self.dollars is not None)
         if orders.budget and (len(self.sources) > 1 or self.dollars):
             # The noise laws change slowly and cost much, so they are renewed ever more rarely.
