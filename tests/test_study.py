@@ -125,8 +125,9 @@ def test_frames_give_what_the_command_gives(tmp_path, capsys):
     system = dplqr.LQR(np.eye(2), 1, -1, 1, 1, 3)
     report = dplqr.Study(demand[::-1], system, vendors, test="2024-02-10").run(2)
     answer = json.loads(capsys.readouterr().out)
-    for key, value in report.verdict.items():
-        assert value == pytest.approx(answer["verdict"][key])
+    for key in report.verdict.keys() - {"buy", "drop"}:  # these sources have no names
+        assert report.verdict[key] == pytest.approx(answer["verdict"][key])
+    assert report.vendors["verdict"].tolist() == [row["verdict"] for row in answer["vendors"]]
     pd.testing.assert_frame_equal(pd.DataFrame(report.rows), pd.DataFrame(answer["rows"]))
 
 
