@@ -42,7 +42,8 @@ class Reweighing:
         blocks = np.arange(len(moves)).repeat([len(each) for each in moves])
         # Windows of one block share their gains, if the same sources answered them.
         rows = np.column_stack([blocks, np.vstack(reach)])
-        cases, self._case = np.unique(rows, axis=0, return_inverse=True)
+        cases, case = np.unique(rows, axis=0, return_inverse=True)
+        self._case = case.ravel()  # NumPy 2.0.0 gives a column
         blocks, self._reach = cases[:, 0].astype(int), cases[:, 1:]
         self._moments, self._trust = np.array(moments)[blocks], np.array(trust)[blocks, None]
         self._priors, self._moves = priors, np.vstack(moves)
