@@ -36,6 +36,10 @@ def said(series, error=1.0, seed=1):
     return series + np.random.default_rng(seed).normal(0, error, series.shape)
 
 
+def issued(table):
+    return table.assign(target=table.index, issued=table.index.normalize())
+
+
 def day(table, k, last=None):
     return table[24 * k : 24 * (last or k) + 24]
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import dplqr
-from desk import SCENARIO, answers, day, fixed, load, said
+from desk import SCENARIO, answers, day, fixed, issued, load, said
 from dplqr.buyer import standing
 from dplqr.buyer.standing import Standing, correlations
 
@@ -171,8 +171,7 @@ def test_new_terms_give_a_dropped_vendor_a_fresh_start_and_another_budget_does_n
 
 
 def test_a_buyer_from_an_exact_sample_stops_paying_too():
-    table = GOOD.assign(target=GOOD.index, issued=GOOD.index.normalize())
-    study = dplqr.Study(SERIES[: 24 * 150], PRICED, [(quote({900: 4}), table)], test=0.3)
+    study = dplqr.Study(SERIES[: 24 * 150], PRICED, [(quote({900: 4}), issued(GOOD))], test=0.3)
     run = dplqr.replay(study.run(900).buyer, [turning(NOISE, GOOD, 220)], SERIES, 24)
     paid = run.payments[:, 0] > 0
     assert paid[0] and paid[28:70].mean() < 0.2 and paid[-20:].all()
@@ -249,8 +248,7 @@ def test_weekly_windows_drop_a_vendor_within_weeks_too():
 
 
 def test_an_exact_buyer_keeps_the_limit_and_so_its_weights():
-    table = GOOD.assign(target=GOOD.index, issued=GOOD.index.normalize())
-    study = dplqr.Study(SERIES[: 24 * 150], PRICED, [(quote({900: 4}), table)], test=0.3)
+    study = dplqr.Study(SERIES[: 24 * 150], PRICED, [(quote({900: 4}), issued(GOOD))], test=0.3)
     buyer = study.run(2000).buyer
     buyer.amend(budget=2000)
     assert buyer.state.learner.archive is None

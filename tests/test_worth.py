@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import dplqr
-from desk import answers, day, fixed, load, said
+from desk import answers, day, fixed, issued, load, said
 
 PRICED = dplqr.Purchase(24, price=50)
 SERIES = load(260)
@@ -27,10 +27,6 @@ def played(sources, tables, controller=PRICED, series=SERIES, budget=0):
 
 def dollars(run, controller=PRICED):
     return controller.dollars * controller.loss(run.forecast, run.truth)
-
-
-def issued(table):
-    return table.assign(target=table.index, issued=table.index.normalize())
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,11 @@ class Costs:
         """The quantile of the load that is best to act on, or None if that is the mean."""
         return None
 
+    @property
+    def price(self) -> float | None:
+        """The dollars that one unit of :meth:`loss` costs, if that is known."""
+        return None
+
     def real(self, windows: Array) -> Array:
         """In the controller's units."""
         steps = windows.reshape(len(windows), self.controller.horizon, -1)
@@ -95,6 +100,10 @@ class LoadCosts(Costs):
     def quantile(self) -> float | None:
         return self.controller.quantile
 
+    @property
+    def price(self) -> float | None:
+        return self.controller.dollars
+
     def psi(self, loads: Array) -> Array:
         return _for_scaled(self.controller.regret_matrix_near(self.real(loads)), self.scaling)
 
@@ -105,14 +114,14 @@ class LoadCosts(Costs):
         return self.controller.loss(self.real(forecast), self.real(truth))
 
     def dollars(self, history: History) -> Dollars | None:
-        if not self.controller.dollars:
+        if not self.price:
             return None
         errors = history.surprises
         truth, misses = history.windows.priors + errors, self.margin(errors, errors) - errors
         # Halving the errors leaves a quarter of the regret.
         whole, halved = (max(self.loss(truth + x * misses, truth).mean(), TINY) for x in (1, 0.5))
         power = np.clip(np.log(whole / halved) / np.log(4), 0.25, 1)
-        return Dollars(float(self.controller.dollars * whole), history.regret, float(power))
+        return Dollars(float(self.price * whole), history.regret, float(power))
 
 
 def regret_of(
@@ -131,7 +140,7 @@ def regret_of(
 
 def loss_of(psi: Array, costs: Costs | None, forecast: Array, truth: Array) -> Array:
     """(N,) what scaled forecasts lose, in dollars if the controller has a price."""
-    price = costs.controller.dollars if isinstance(costs, LoadCosts) else None
+    price = costs.price if costs else None
     return regret_of(psi, costs, forecast, truth, loss=True) * (price or 1)
 
 

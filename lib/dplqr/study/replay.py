@@ -14,7 +14,7 @@ from .._checks import Array, Origins
 from .._labels import by_name
 from .._progress import task
 from ..buyer.buyer import Buyer
-from ..buyer.costs import LoadCosts, loss_of, regret_of, with_margins
+from ..buyer.costs import loss_of, regret_of, with_margins
 from ..buyer.cover import Cover
 from ..buyer.free_forecast import FreeForecast
 from ..errors import upgrade_step
@@ -150,7 +150,6 @@ def replay(
     state.catch_up()
     payments = np.column_stack([seller.payments for seller in sellers])
     epsilons = np.column_stack([seller.epsilons for seller in sellers])
-    priced = isinstance(learner.costs, LoadCosts) and learner.costs.controller.dollars
     ranking = Ranking(
         forecasts=Reweighing(recording, windows.priors),
         bids=bids,
@@ -159,7 +158,7 @@ def replay(
         free=prior,
         paid=payments.mean(axis=0),
         bought=np.mean(epsilons > 0, axis=0),
-        price=1.0 if priced else None,
+        price=1.0 if learner.costs and learner.costs.price else None,
         **ending(learner, len(names)),
     )
 
