@@ -4,8 +4,7 @@ parts:
   - caption: Start
     chapters:
       - file: book/tour
-      - file: book/running
-  - caption: The paper, derived
+  - caption: I. The paper
     numbered: 1
     chapters:
       - file: book/lqr
@@ -13,47 +12,40 @@ parts:
       - file: book/incentives
       - file: book/expected_regret
       - file: book/acs
-  - caption: Beyond the paper
+      - file: book/one_page
+  - caption: II. Four doubts
     numbered: 1
     chapters:
       - file: book/global_optimum
-      - file: book/fusion
       - file: book/free_forecast
-      - file: book/fitted_bound
-      - file: book/privacy
-      - file: book/symbols
-      - file: book/rides
-      - file: book/closed_loop
-      - file: book/parties
       - file: book/customer
       - file: book/auction
-  - caption: Use it
-    numbered: 1
-    chapters:
-      - file: book/own_data
-      - file: book/extending
-  - caption: Experiments
-    numbered: 1
-    chapters:
-      - file: book/grid_data
+      - file: book/symbols
+      - file: book/parties
       - file: book/grids
-      - file: book/battery
-      - file: book/region
+  - caption: III. The paper's experiments
+    numbered: 1
+    chapters:
       - file: book/arima
       - file: book/uber_data
-      - file: book/training
       - file: book/uber
       - file: book/held_out
+      - file: book/conclusion
   - caption: Appendices
     chapters:
       - file: book/notation
       - file: book/proofs
       - file: book/differences
       - file: book/limits
-      - file: book/scenario
+      - file: book/bibliography
+  - caption: The manual
+    chapters:
+      - file: book/running
+      - file: book/own_data
       - file: book/daily
+      - file: book/examples
+      - file: book/extending
       - file: book/files
-      - file: book/settings
+      - file: book/scenario
       - file: book/reference
       - file: book/benchmarks
-      - file: book/bibliography

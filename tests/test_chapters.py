@@ -5,13 +5,22 @@ import re
 
 import nbformat
 import pytest
+import yaml
 
 from problems import ROOT
 
 NOTEBOOKS = sorted(ROOT.glob("book/*.ipynb"))
-APPENDICES = ("proofs", "settings", "benchmarks")
-CHAPTERS = [path for path in NOTEBOOKS if path.stem not in ("intro", *APPENDICES)]
+PARTS = yaml.safe_load((ROOT / "_toc.yml").read_text())["parts"]
+#: The chapters of the argument, in order. The appendices and the manual are not numbered.
+CHAPTERS = [
+    ROOT / f"{chapter['file']}.ipynb"
+    for part in PARTS
+    if part.get("numbered")
+    for chapter in part["chapters"]
+]
 MOST_LINES = 14
+#: A cell that is tagged ``method`` writes out a whole method, and may be longer.
+MOST_LINES_OF_A_METHOD = 40
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 each_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
@@ -105,10 +114,20 @@ def test_visible_code_is_short_and_not_mangled(path):
         if "remove-cell" not in tags(cell):
             assert not re.search(r"[\[(]\n\s*[-\w.:\"]+\n\s*[\])]", cell.source), cell.source
             assert not re.search(r"^\s*[\])]+  #", cell.source, re.MULTILINE), cell.source
-        if not tags(cell):
+        if not tags(cell) - {"method"}:
             shown = re.sub(r'(?s)""".*?"""', "", cell.source)  # a scenario file may be long
             lines = [x for x in shown.splitlines() if x and not x.startswith(("import", "from"))]
-            assert len(lines) <= MOST_LINES, cell.source
+            most = MOST_LINES_OF_A_METHOD if "method" in tags(cell) else MOST_LINES
+            assert len(lines) <= most, cell.source
+
+
+@pytest.mark.parametrize("name", ["one_page", "customer", "symbols"])
+def test_a_main_method_is_shown_without_the_library(name):
+    methods = [x for x in cells(ROOT / f"book/{name}.ipynb", "code") if "method" in tags(x)]
+    assert methods
+    for cell in methods:
+        assert tags(cell) <= {"method", "any-input"}
+        assert "dplqr" not in cell.source
 
 
 @each_chapter
