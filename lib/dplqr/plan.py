@@ -45,11 +45,11 @@ class Plan:
         bounds: (2, d) if the plan was made on values scaled from these bounds to [0, 1], as by
             ``dplqr run``. Then :meth:`combine` works in real units and all else is scaled.
         columns: the names of the p series within each step, if known.
-        forecaster: what makes the prior from the latest history, if a study made the plan.
+        forecaster: what makes the free forecast from the latest history, if a study made the plan.
         codes: if any source sends symbols or counts, each source's :class:`SymbolCode` or filter,
             and None for the others. Such a source's weights are for the numbers read with it.
         model: the fusion rule's numbers, with which it re-weighs when a release is missing.
-        trust: the share of the rule's move away from the prior that the weights make.
+        trust: the share of the rule's correction of the free forecast that the weights make.
     """
 
     method: str
@@ -86,7 +86,7 @@ class Plan:
 
     @property
     def tiers(self) -> dict[str, int]:
-        """For each source with a price list, the tier bought: 1 is the cheapest, and 0 is none."""
+        """For each source with a price list, which price is paid: 1 is the lowest, and 0 none."""
         return {
             name: int(source.terms.tier(paid))
             for name, source, paid in zip(self.names, self.sources, self.incentives, strict=True)
@@ -189,7 +189,7 @@ class Plan:
             values: its (d,) forecast, or (N, d) for N releases. A plan from a study also takes a
                 table of T steps. It is clipped to the plan's bounds, unless the ε is a customer's.
                 A source of counts gives its new counts.
-            prior: for a symbol, the prior that the controller will combine it with.
+            prior: for a symbol, the free forecast that the controller will combine it with.
             lower: in a plan with no bounds, the public lower end of each entry. A noisy
                 forecast is clipped to between this and the source's sensitivity above it.
 

@@ -172,7 +172,7 @@ class Source:
     def from_prices(cls, prices: Mapping[float, float] | ArrayLike, **options: Any) -> Self:
         """A source with a price list, such as ``{50: 1.0, 400: 4.0}``, or pairs of payment and ε.
 
-        A payment buys the dearest tier that it covers. Under the cheapest, the source sends
+        A payment buys the ε of the highest price that it covers. Under the lowest, the source sends
         nothing. Each ε covers a whole release, unless ``scope`` says otherwise. The options are
         those of :class:`Source`, from ``sensitivity`` on.
         """

@@ -261,10 +261,10 @@ class Buyer:
         return pd.DataFrame(columns, clock.shown_as(times))
 
     def table(self) -> pd.DataFrame:
-        """For each source: its payment and its release's ε in the next window, and its gain.
+        """For each source: its payment and its release's ε in the next window, and its weight.
 
-        The gain is the weight on its move if all releases come, after the pull towards the free
-        forecast. It is near 1 for a well-informed source that is alone, and 0 for a useless one.
+        ``gain`` is the weight on its correction if all releases come, after the pull towards the
+        free forecast. It is near 1 for a well-informed source that is alone, and 0 if useless.
         If sources share a dataset, a further column has the sum of their ε. If any protects a
         customer, another has the ε of a year at that payment.
         """

@@ -178,8 +178,8 @@ def noise_free(series: pd.DataFrame, forecast: pd.DataFrame) -> Array:
     """(N, 24) forecasts of the total after the first year, by a buyer who is sent all as it is.
 
     It has had the first year's forecasts too. It takes off each operator's median bias, and ignores
-    news that is missing or absurd. Each week it regresses the last 400 days' surprises on the news:
-    first with one gain for each operator, and then hour on hour, with a ridge towards those gains.
+    missing or absurd values. Each week it regresses 400 days' surprises on the forecasts of them:
+    first with one weight for each operator, and then hour on hour, with a ridge towards those.
     """
     p, free = series.shape[1], _free_forecast(series)[WARM:]
     truth, said = (x.to_numpy().reshape(-1, 24, p)[WARM:] for x in (series, forecast))

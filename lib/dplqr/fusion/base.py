@@ -63,7 +63,7 @@ class Fusion(ABC):
         """The offset and the prior's matrix, if any, that go with weights (no batch axis)."""
 
     def fitted_minorant(self, fused: Fused, variances: Array) -> tuple[Minorant, Array]:
-        """A minorant with floors of its own. It may cost more, to stay close over a wider range."""
+        """A lower bound with its own ``floors``: dearer, but close over a wider range."""
         return self.minorant(fused, variances), self.floors
 
     def interchangeable(self, i: int, j: int) -> bool:

@@ -27,9 +27,9 @@ from .ridges import validated
 
 
 class LinearFusion(Fusion):
-    """Matrix weights, (n, d, d), which lean on the prior when the releases are noisy.
+    """Matrix weights, (n, d, d), which lean on the free forecast, ``prior``, if noise is large.
 
-    Without a prior forecast, the mean of the fitting sample takes its place.
+    Without a free forecast, the mean of the fitting sample takes its place.
 
     Args:
         psi: (d, d) the regret matrix.

@@ -18,7 +18,7 @@ class NoisyForecast(Mechanism):
     A subclass sets ``title`` and defines :meth:`variance` and :meth:`perturb`. It can then be
     planned for and replayed. To serve a :class:`Vendor`, it also defines :meth:`protect`. In all
     three, values lie from 0 to ``sensitivity``, and ``epsilon`` is that of one entry. The buyer
-    shrinks the noisy news towards zero, and takes off the source's bias.
+    shrinks the release towards the free forecast, and takes off the source's bias.
     """
 
     entrywise = divisible = clips = True

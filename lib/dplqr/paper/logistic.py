@@ -24,7 +24,7 @@ MAX_EXPONENT = 100.0
 def odds_against(
     steepness: Array | float, midpoint: Array | float, payments: Array | float
 ) -> Array:
-    """z, the ε that is withheld over the ε that is sold. The book calls it the reluctance."""
+    """z, the ε that is withheld over the ε that is sold."""
     return np.exp(np.minimum(steepness * (midpoint - payments), MAX_EXPONENT))
 
 

@@ -25,7 +25,7 @@ class Sale:
         epsilons: the ε bought from each price list, or 0.
         costs: what each vendor said that its ε costs.
         payments: what each is paid, which is never less.
-        slack: the most dollars that a truthful vendor could have gained by any other price list.
+        slack: the most that any other price list could have added to a truthful vendor's profit.
         plan: the weights, and the expected regret. Its payments are the stated costs.
     """
 

@@ -40,7 +40,7 @@ class Report:
         stamps: the first stamp of each test window.
         rows: for the plan and each rival, its ``method``, ``budget``, ``expected_regret``,
             ``realised_regret``, and the ``low`` and ``high`` ends of a 95% interval.
-        verdict: the ``gain`` over the ``best_free`` row, with its ``low`` and ``high`` ends; the
+        verdict: ``gain``, the saving over the ``best_free`` row, from ``low`` to ``high``; the
             ``sure_gain`` that the intervals leave over both that row and the free forecast; the
             ``cost`` of the payments; whether paying is ``worthwhile``; the names of the sources to
             ``buy`` and to ``drop``; and any ``doubts`` about the data that could reverse that.
