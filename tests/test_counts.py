@@ -106,6 +106,26 @@ def test_moments_from_noisy_releases_are_those_of_the_clean_ones():
     assert np.linalg.eigvalsh(found)[0] > -1e-12
 
 
+def test_a_filter_scales_the_excess_by_the_root_of_how_much_busier_it_will_be():
+    """A count of 16 is 6 over a quarter of 40, and the next step should be four times as busy."""
+    code = module.CountFilter(np.array([0.25]), np.zeros(1), 1, 1, [[0.75]], None)
+    recent = module.Recent(np.array([[16]]), np.array([[40]]), np.array([1]), np.array([[160]]))
+    assert code.read(recent).item() == pytest.approx(0.75 * 2 * 6)
+
+
+def test_the_weights_are_fitted_to_a_surprise_that_agrees_with_the_filter(study):
+    history, calibration = study.samples.history, study.samples.calibration
+    read = study.samples.counts.fitted(history.psi, study.sources, 2, study.seed)
+    each = [x.numbers - x.numbers.mean(axis=0) for x in read.values()]
+    total, surprise = sum(each), calibration.truth - calibration.prior
+    face_value = read[0].code.face_value
+    adjusted = surprise + total @ (face_value - np.linalg.lstsq(total, surprise)[0])
+
+    k, d = face_value.shape
+    cross = study.fusion("linear", 2).moments.covariance[d : 2 * d, 2 * d : 2 * d + k]
+    np.testing.assert_allclose(cross, adjusted.T @ each[0] / (len(total) - 1), atol=1e-9)
+
+
 def test_each_number_read_is_as_noisy_as_one_count(study):
     code, windows = study.fusion(budget=1).codes[0], study.samples.windows
     noise = np.random.default_rng(0).normal(size=(60, *windows.expected.shape))
