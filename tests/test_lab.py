@@ -151,14 +151,14 @@ def test_a_folder_whose_record_has_only_whole_files_digests_is_updated(tmp_path)
 def test_just_the_chapters_that_need_tsai_say_so_at_the_top(made):
     wanted = {x.stem for x in ROOT.glob("book/*.ipynb") if "tsai" in chapter_needs(x)}
     noted = {name for name, x in made.items() if "%pip install tsai==" in x.cells[1].source}
-    assert wanted == noted and "training" in noted
+    assert wanted == noted and "uber_data" in noted
 
 
 @pytest.mark.slow
-@pytest.mark.needs("uber-hourly")
+@pytest.mark.needs("uber-hourly", "uber-raw")
 def test_training_runs_without_tsai_and_keeps_the_saved_outputs(tmp_path):
     write(reader_files(), tmp_path)
-    saved, notebook = (nbformat.read(tmp_path / "training.ipynb", 4) for _ in range(2))
+    saved, notebook = (nbformat.read(tmp_path / "uber_data.ipynb", 4) for _ in range(2))
     hide = "import sys\nsys.modules['tsai'] = sys.modules['torch'] = None"
     notebook.cells.insert(0, new_code_cell(hide))
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
