@@ -36,6 +36,7 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     bibtex_reference_style: author_year
+    exercise_style: solution_follow_exercise  # a link in the title would catch the tap that opens it
     html_context: {default_mode: auto}
     html_static_path: [book/_static]
     html_css_files: [book.css]

@@ -11,6 +11,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import quote, unquote, urldefrag
 
 import nbformat
+import numpy as np
 import pytest
 from bs4 import BeautifulSoup
 from nbclient import NotebookClient
@@ -24,6 +25,7 @@ from tools.lab.targets import find_targets
 
 pytestmark = [pytest.mark.needs("chromium"), pytest.mark.slow]
 PAGES = re.findall(r"book/\w+", (ROOT / "_toc.yml").read_text())
+EXPLORERS = ("intro", "held_out")  # the pages that have one
 PHONE = {"width": 320, "height": 640}  # the narrowest in common use
 
 
@@ -213,6 +215,49 @@ def test_a_chapter_launches_itself_in_binder(html):
     assert address in (html / "book/lqr.html").read_text()
 
 
+def test_a_tap_anywhere_on_a_solutions_title_opens_that_solution(page, site):
+    on_a_phone(page, f"{site}book/lqr.html")
+    first, second = page.locator(".solution").all()[:2]
+    title = second.locator(".admonition-title").first
+    for part in (0.1, 0.3, 0.5, 0.7):
+        for hidden in (0, 1):
+            title.click(position={"x": part * title.bounding_box()["width"], "y": 15})
+            expect(second.and_(page.locator(".toggle-hidden"))).to_have_count(hidden)
+            expect(first).to_have_class(re.compile("toggle-hidden"))
+    assert "#" not in page.url
+
+
+def test_a_dark_page_prints_light_and_then_is_dark_again(page, site):
+    page.emulate_media(color_scheme="dark")
+    page.goto(f"{site}book/intro.html")
+    theme = "document.documentElement.dataset.theme"
+    page.evaluate(f"addEventListener('beforeprint', () => window.printedIn = {theme})")
+    assert page.evaluate(theme) == "dark"
+    page.pdf()
+    assert [page.evaluate("window.printedIn"), page.evaluate(theme)] == ["light", "dark"]
+
+
+def luminance(color):
+    """Of a colour such as "rgb(1, 2, 3)", as the web's guidelines on accessibility define it."""
+    parts = np.array(re.findall(r"\d+", color)[:3], float) / 255
+    linear = np.where(parts <= 0.04045, parts / 12.92, ((parts + 0.055) / 1.055) ** 2.4)
+    return linear @ [0.2126, 0.7152, 0.0722]
+
+
+@pytest.mark.parametrize("name", EXPLORERS)
+def test_every_curve_of_an_explorer_stands_out_in_dark_mode(page, site, name):
+    page.emulate_media(color_scheme="dark")
+    page.goto(f"{site}book/{name}.html")
+    looks = """all => all.map(line => {
+        const { stroke, opacity } = getComputedStyle(line);
+        return [stroke, opacity, getComputedStyle(line.closest('svg')).backgroundColor];
+    })"""
+    curves = page.eval_on_selector_all(".explorer polyline", looks)
+    assert len(curves) >= 3
+    for stroke, opacity, behind in curves:
+        assert opacity == "1" and (luminance(behind) + 0.05) / (luminance(stroke) + 0.05) >= 3
+
+
 def test_the_menu_opens_on_a_phone(page, site):
     page.goto(f"{site}book/lqr.html")
     page.locator(".primary-toggle:visible").click()
@@ -225,6 +270,10 @@ def test_search_finds_regret(page, site):
     expect(page.locator("ul.search a[href*='expected_regret.html']").first).to_be_visible(
         timeout=30_000
     )
+    expect(page.locator(".search-summary")).to_contain_text("found", timeout=60_000)
+    page.wait_for_load_state("networkidle")
+    excerpts = page.locator("ul.search .context").all_inner_texts()
+    assert len(excerpts) > 10 and not re.search(r"\\[(\[a-z]", " ".join(excerpts))
 
 
 @pytest.mark.parametrize(
@@ -289,6 +338,7 @@ def test_the_explorer_shows_the_stored_shares_and_keeps_its_epsilon(page, html):
     page.goto((html / "book/intro.html").as_uri())
     page.fill("#grids [name=step]", "1")
     shares = grids.stored("shares")
+    assert not {*grids.OFFSETS} & {*page.locator("#grids option").all_inner_texts()}
     for grid, controller, method in [
         ("median", "purchase", "symbol"),
         ("PJM", "battery", "piecewise"),
@@ -302,7 +352,7 @@ def test_the_explorer_shows_the_stored_shares_and_keeps_its_epsilon(page, html):
         wanted = [2, *100 * row[["share", "share_low", "share_high"]]]
         wanted += [100 * shares.share[controller, x, grid, 2] for x in ("symbol", "piecewise")]
         assert list(map(float, shown[:6])) == pytest.approx(wanted, abs=0.51)
-        assert page.locator("#grids text", has_text="ceiling").count() == (grid == "median")
+        assert page.locator("#grids text", has_text="upper bound").count() == (grid == "median")
 
 
 def frontier_shown(page):
@@ -322,6 +372,9 @@ def test_the_explorer_shows_the_stored_frontier(page, html):
         assert page.get_by_text("A share can pass 100%").is_visible() == (row["share"] > 1)
         assert page.locator("#frontier .unmeasured").is_hidden()
     assert stored["share"].max() > 1
+    assert (
+        page.locator("#frontier text", has_text="no noise").count() == stored.noise_free.nunique()
+    )
 
 
 def test_the_frontiers_epsilon_stays_when_the_mechanism_changes(page, html):

@@ -56,9 +56,9 @@ def test_a_download_is_cached_and_a_spoilt_cache_is_replaced(server):
 )
 def test_a_broken_download_leaves_nothing_and_says_what_to_do(server, tmp_path, reply):
     server.reply = reply
-    with pytest.raises(DataUnavailable, match="save it as") as error:
+    with pytest.raises(DataUnavailable, match="Save each") as error:
         downloads.fetch("file.csv")
-    assert str(tmp_path / "cache" / "file.csv") in str(error.value)
+    assert f"{tmp_path / 'cache'}, or" in str(error.value)
     assert not list((tmp_path / "cache").iterdir())
 
 
@@ -81,14 +81,26 @@ def test_a_dropped_download_is_tried_again(server, failure):
 )
 def test_after_three_tries_the_cause_and_the_address_are_named(server, reply, cause):
     server.reply = reply
-    with pytest.raises(DataUnavailable, match=f"{cause}.*download http://127.0.0.1"):
+    with pytest.raises(DataUnavailable, match=f"(?s){cause}.*file.csv from http://127.0.0.1"):
         downloads.fetch("file.csv")
     assert server.requests == 3
 
 
+def test_one_error_names_every_missing_file_and_only_the_first_is_tried(server, tmp_path):
+    names = ["file.csv", "here.csv", "other.csv"]
+    downloads.FILES.update(dict.fromkeys(names, downloads.FILES["file.csv"]))
+    (tmp_path / "here.csv").write_bytes(CONTENT)
+    server.before = [(404, b"", 0)] * 3
+    with pytest.raises(DataUnavailable) as error:
+        downloads.fetch_all(names)
+    assert [name in str(error.value) for name in names] == [True, False, True]
+    assert server.requests == 3
+    assert [path.name for path in downloads.fetch_all(names)] == names
+
+
 def test_a_cache_that_cannot_be_made_is_named(server, tmp_path):
     (tmp_path / "cache").write_text("a file, where the folder should be")
-    with pytest.raises(DataUnavailable, match=r"File exists.*save it as"):
+    with pytest.raises(DataUnavailable, match=r"File exists.*Save each"):
         downloads.fetch("file.csv")
     assert server.requests == 0
 

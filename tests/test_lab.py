@@ -123,6 +123,13 @@ def test_the_archives_library_can_be_imported(tmp_path):
     assert subprocess.check_output(command, cwd=library, text=True).startswith(str(library))
 
 
+def test_the_reference_shows_signatures_and_members_and_no_roles(made):
+    shown = text(made["reference"])
+    assert not re.search(r":\w+:`|``(?!`|text)", shown.replace("```", ""))
+    assert "**`dplqr.allocate(fusion, sources, budget" in shown
+    assert "**`LQR.cost(" in shown and "**`LQR.regret_matrix`**" in shown
+
+
 def notebook_with(source, **how):
     return nbformat.writes(new_notebook(cells=[new_code_cell(source)], **how)).encode()
 

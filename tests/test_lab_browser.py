@@ -57,15 +57,19 @@ def server(tmp_path_factory):
 
     command = [sys.executable, "-m", "tools.lab.serve", folder, "--no-browser", "--allow-root"]
     command += ["--ip=127.0.0.1", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
-    with subprocess.Popen(command, cwd=ROOT, env=env) as process:
+    log = home / "log.txt"
+    with (
+        log.open("w") as printed,
+        subprocess.Popen(command, cwd=ROOT, env=env, stderr=printed) as process,
+    ):
         try:
             for _ in range(PATIENCE // 200):
                 time.sleep(0.2)
                 found = [x.read_text() for x in home.glob("JUPYTER_RUNTIME_DIR/jpserver-*.json")]
                 if any(found) or process.poll() is not None:
                     break
-            assert any(found), "JupyterLab did not start"
-            yield json.loads(found[0])
+            assert any(found), log.read_text()
+            yield json.loads(found[0]) | {"log": log}
         finally:
             process.terminate()
 
@@ -75,9 +79,11 @@ def lab(browser, server):
     page = browser.new_page(viewport={"width": 1280, "height": 900})
     page.set_default_timeout(PATIENCE)
     page.route(lambda url: not url.startswith(server["url"]), lambda route: route.abort())
-    page.goto(f"{server['url']}lab?token={server['token']}")
+    page.goto(re.search(r"http://127\S+token=\S+", server["log"].read_text())[0])
     page.wait_for_function("window.jupyterapp")
     page.evaluate("jupyterapp.restored.then(() => true)")
+    # The address that is printed opens the introduction.
+    page.wait_for_function("jupyterapp.shell.currentWidget?.context?.path == 'intro.ipynb'")
     yield page
     page.close()
 

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from dplqr.errors import DataUnavailable
-from dplqr.experiments.downloads import FILES, fetch
+from dplqr.experiments.downloads import FILES, fetch_all
 from dplqr.experiments.grids import FLORIDA, OFFSETS
 
 #: Groups of outside files, by the start of their names.
@@ -19,6 +19,12 @@ GROUPS = {
     "uber-covariances": "Cov",
     "florida": tuple(f"eia/{name}." for name in FLORIDA),
 } | {name: f"eia/{name}." for name in OFFSETS}
+
+
+def outside_files(needs: Iterable[str]) -> list[str]:
+    """The names of the files in those needs that are groups."""
+    starts = [GROUPS[need] for need in needs if need in GROUPS]
+    return [name for name in FILES if any(map(name.startswith, starts))]
 
 
 def chromium() -> str | None:
@@ -39,9 +45,7 @@ def _lack(need: str) -> str | None:
     if need not in GROUPS:
         return None if find_spec(need) else f"{need} is not installed"
     try:
-        for name in FILES:
-            if name.startswith(GROUPS[need]):
-                fetch(name)
+        fetch_all(outside_files([need]))
     except DataUnavailable as error:
         return str(error)
     return None

@@ -1,4 +1,5 @@
 // For narrow screens: say where more can be scrolled to, and let a figure be enlarged.
+// For all: print in the light theme, and keep TeX out of the search results.
 (() => {
   const BOXES = "div.math mjx-container, .pst-scrollable-table-container, .cell_output .text_html, .highlight pre";
 
@@ -50,6 +51,32 @@
       });
     }
   }
+
+  let themeOnScreen;
+  window.addEventListener("beforeprint", () => {
+    themeOnScreen ??= document.documentElement.dataset.theme;
+    document.documentElement.dataset.theme = "light";
+  });
+  window.addEventListener("afterprint", () => {
+    document.documentElement.dataset.theme = themeOnScreen;
+    themeOnScreen = undefined;
+  });
+
+  // The search quotes a page before it is typeset. A formula of plain letters stays, and others go.
+  function withoutTeX(html) {
+    const page = new DOMParser().parseFromString(html, "text/html");
+    for (const formula of page.querySelectorAll(".math")) {
+      formula.textContent = formula.textContent.match(/^\\\(([^\\{}^_]+)\\\)$/)?.[1] ?? " … ";
+    }
+    page.querySelectorAll(".cell_input").forEach((code) => code.remove());
+    return page.documentElement.outerHTML;
+  }
+
+  document.addEventListener("DOMContentLoaded", () => {
+    if (typeof Search === "undefined") return;
+    const toText = Search.htmlToText;
+    Search.htmlToText = (html, anchor) => toText(withoutTeX(html), anchor);
+  });
 
   window.addEventListener("load", async () => {
     const article = document.querySelector("article.bd-article");

@@ -13,6 +13,20 @@ from dplqr.output.theme import STYLES
 
 BUDGETS = np.arange(51) / 10
 METHODS = ("uniform", "acs", "global")
+PLACES = {
+    "median": "the median of ten",
+    "NYIS": "New York",
+    "BPAT": "the Pacific Northwest",
+    "PSCO": "Colorado",
+    "AZPS": "Arizona",
+    "PJM": "the mid-Atlantic",
+    "MISO": "the Midwest",
+    "CISO": "California",
+    "TVA": "Tennessee",
+    "SOCO": "the Southeast",
+    "FPL": "south and east Florida",
+    "Florida": "Florida's nine utilities",
+}
 
 
 def plans_data() -> dict[str, Any]:
@@ -50,16 +64,16 @@ def grids_data() -> dict[str, Any]:
     """The shares kept by grid, controller and method; the methods' colours; and the ceiling."""
     mechanisms = ["symbol", "piecewise", "number", "laplace"]
     table = grids.stored("shares").loc[:, mechanisms, :].reset_index()
-    places = ["median", *grids.UNSEEN, *grids.SEEN, "Florida"]
-    shares: dict[str, Any] = {place: {} for place in places}
+    shares: dict[str, Any] = {place: {} for place in PLACES}
     columns = ["epsilon", "share", "share_low", "share_high", "saving"]
-    for (place, controller, method), rows in table[table.grid.isin(places)].groupby(
+    for (place, controller, method), rows in table[table.grid.isin(PLACES)].groupby(
         ["grid", "controller", "method"]
     ):
         points = json.loads(rows[columns].to_json(orient="records"))
         shares[place].setdefault(controller, {})[method] = points
     return {
         "shares": shares,
+        "names": PLACES,
         "colors": {method: STYLES[method]["color"] for method in table.method},
         "ceiling": [(x, round(ceiling(x), 4)) for x in np.arange(33) / 4],
     }

@@ -7,7 +7,7 @@ function addLegend(colorOf) {
   for (const option of form.elements.mechanism.options) {
     const key = legend.appendChild(document.createElement("span"));
     key.textContent = option.text;
-    key.style.borderColor = colorOf(option.value);
+    key.style.setProperty("--key", colorOf(option.value));
   }
   form.querySelector(".views").after(legend);
 }

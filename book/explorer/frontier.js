@@ -28,14 +28,19 @@ function drawChart(chosen, point) {
     shape("line", { x1: x(tick), x2: x(tick), y1: y(0), y2: 5, class: "grid" });
     shape("text", { x: x(tick), y: 180, "text-anchor": "middle" }, tick);
   }
-  const [{ free, noise_free }] = chosen.points;
-  for (const [label, regret, shift] of [["free", free, -4], ["no noise", noise_free, 13]]) {
+  // Counts are made from the rides, and the other releases from the networks' forecasts.
+  const levels = [
+    ["free forecast", chosen.points[0].free, -4],
+    ["networks, no noise", data.symbol.points[0].noise_free, -4],
+    ["counts, no noise", data.counts.points[0].noise_free, 13],
+  ];
+  for (const [label, regret, shift] of levels) {
     shape("line", { x1: 45, x2: 310, y1: y(regret), y2: y(regret), stroke: "currentColor", "stroke-dasharray": "2 3" });
     shape("text", { x: 310, y: y(regret) + shift, "text-anchor": "end" }, label);
   }
   for (const curve of Object.values(data)) {
     const points = curve.points.map((each) => `${x(each.epsilon)},${y(each.regret)}`).join(" ");
-    shape("polyline", { points, fill: "none", stroke: curve.color, "stroke-width": 2, opacity: curve === chosen ? 1 : 0.3 });
+    shape("polyline", { points, fill: "none", stroke: curve.color, "stroke-width": curve === chosen ? 3 : 1.2 });
   }
   if (!point) return;
   const at = x(point.epsilon);

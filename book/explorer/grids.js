@@ -7,7 +7,7 @@ const percent = (share) => `${Math.round(100 * share) + 0}%`;
 const amount = (value) => (Number(value.toPrecision(2)) + 0).toLocaleString("en-US");
 const line = (points) => points.map(([epsilon, share]) => `${x(epsilon)},${y(share)}`).join(" ");
 
-fields.grid.replaceChildren(...Object.keys(data.shares).map((name) => new Option(name)));
+fields.grid.replaceChildren(...Object.keys(data.shares).map((code) => new Option(data.names[code], code)));
 
 function drawChart(curves, point, bounded) {
   const shape = startChart(chart, "ε", "share kept");
@@ -18,12 +18,12 @@ function drawChart(curves, point, bounded) {
   for (const tick of [0, 2, 4, 6, 8]) shape("text", { x: x(tick), y: 180, "text-anchor": "middle" }, tick);
   if (bounded) {
     shape("polyline", { points: line(data.ceiling), fill: "none", stroke: "currentColor", "stroke-dasharray": "4 3" });
-    shape("text", { x: x(4.4), y: y(0.86), "text-anchor": "end" }, "ceiling for Gaussian news");
+    shape("text", { x: x(4.4), y: y(0.86), "text-anchor": "end" }, "upper bound, if Gaussian");
   }
   for (const [method, points] of Object.entries(curves)) {
-    const opacity = method === fields.mechanism.value ? 1 : 0.45;
+    const width = method === fields.mechanism.value ? 3 : 1.2;
     const path = line(points.map((each) => [each.epsilon, each.share]));
-    shape("polyline", { points: path, fill: "none", stroke: data.colors[method], "stroke-width": 2, opacity });
+    shape("polyline", { points: path, fill: "none", stroke: data.colors[method], "stroke-width": width });
   }
   const [at, color] = [x(point.epsilon), data.colors[fields.mechanism.value]];
   shape("line", { x1: at, x2: at, y1: y(point.share_low), y2: y(point.share_high), stroke: "currentColor" });
@@ -44,7 +44,7 @@ function draw() {
   fields.rivals.value = ["symbol", "piecewise"].map((method) => percent(pointOf(method).share)).join(" and ");
   fields.saving.value = point.saving === null ? "choose one grid" : `${amount(point.saving)} ${purchase ? "MWh" : "dollars"}`;
   fields.year.value = (365 * point.epsilon).toLocaleString("en-US");
-  // The ceiling is for a squared error and one release, if the news is one Gaussian number.
+  // The upper bound is for a squared error and one release, if the surprise is one Gaussian number.
   drawChart(curves, point, purchase && fields.grid.value !== "Florida");
 }
 

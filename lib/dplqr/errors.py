@@ -14,6 +14,10 @@ class SolverError(RuntimeError):
 class DataUnavailable(OSError):
     """An outside file is neither at hand nor downloadable."""
 
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows in place of the traceback, which would bury the advice."""
+        return [f"DataUnavailable: {self}"]
+
 
 def upgrade_step(title: str) -> str:
     """The end of a refusal that a program written for an earlier release may meet."""

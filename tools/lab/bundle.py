@@ -5,12 +5,13 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from .files import reader_files
 from .pages import ROOT
+from .serve import OPENING
 
 NAME = "dplqr-notebooks"
 #: What pip needs to install the library. Of data/, that is the kinds of file that it reads.
 LIBRARY = ("pyproject.toml", "constraints.txt", "README.md", "LICENSE", "lib/**/*.py")
 LIBRARY += ("lib/**/*.pyi", "lib/dplqr/py.typed", "data/*.csv", "data/*.json", "data/*.np[yz]")
-INSTRUCTIONS = """\
+INSTRUCTIONS = f"""\
 Private forecasts for control: the chapters as notebooks
 
 With Python 3.11 to 3.14, run these commands in this folder:
@@ -18,7 +19,7 @@ With Python 3.11 to 3.14, run these commands in this folder:
     python3 -m venv .venv
     . .venv/bin/activate
     pip install -c library/constraints.txt "./library[notebooks]" jupyterlab
-    jupyter lab intro.ipynb
+    jupyter lab {OPENING}
 
 intro.ipynb ends with a list of the chapters. Keep the notebooks in this folder, because they
 import the small modules that lie beside them.

@@ -7,6 +7,7 @@ from itertools import groupby
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
+from ..needs import chapter_needs, outside_files
 from . import optional
 from .appendices import bibliography, docstrings
 from .markdown import block, caption, plain
@@ -47,6 +48,20 @@ def explorer_cell(name: str, cell_id: str) -> NotebookNode:
     source = f'from IPython.display import HTML\n\nimport explorer\n\nHTML(explorer.page("{name}"))'
     output = new_output("display_data", {"text/html": explorer.page(name)})
     return folded(new_code_cell(source, id=cell_id, outputs=[output]), "# The explorer's code")
+
+
+def download_cells(page: Page) -> list[NotebookNode]:
+    """A cell that fetches all of a chapter's outside data, so that one error names what is missing.
+
+    The opening page is in no part, and reads outside data only in its hidden checks.
+    """
+    path = BOOK / f"{page.name}.ipynb"
+    names = outside_files(chapter_needs(path)) if page.part and path.exists() else []
+    if not names:
+        return []
+    source = f"from dplqr.experiments.downloads import fetch_all\n\n_ = fetch_all({names})"
+    title = "# Download this chapter's data, unless it is here already"
+    return [folded(new_code_cell(source, id="download"), title)]
 
 
 def code_cell(cell: NotebookNode) -> NotebookNode:
@@ -102,6 +117,7 @@ def notebooks() -> dict[str, NotebookNode]:
             cells = list(converted(page, targets))
         except KeyError as label:
             raise ValueError(f"{page.name} refers to {label}, which is not in the book") from None
+        cells[1:1] = download_cells(page)
         if any(cell.source.startswith(optional.MAGIC) for cell in cells):
             cells[1:1] = optional.opening()
         if page is pages[0]:

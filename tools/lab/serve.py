@@ -9,6 +9,9 @@ import shutil
 import sys
 from pathlib import Path
 
+#: Naming the file instead would open it only in the browser that JupyterLab starts itself.
+OPENING = "--LabApp.default_url=/lab/tree/intro.ipynb"
+
 
 def main() -> None:
     folder, *flags = sys.argv[1:]
@@ -21,7 +24,7 @@ def main() -> None:
         shell = ["bash", "--rcfile", str(Path(__file__).resolve().with_name("bashrc"))]
         command.append(f"--ServerApp.terminado_settings={json.dumps({'shell_command': shell})}")
     os.chdir(folder)  # a terminal starts here, among the files that the reader uploads
-    os.execv(sys.executable, [*command, "intro.ipynb", *flags])
+    os.execv(sys.executable, [*command, OPENING, *flags])
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import quote
 
@@ -78,40 +79,56 @@ for key, digest in _GRIDS.items():
 
 
 def fetch(name: str) -> Path:
-    """The path of an outside file whose hash has been checked.
+    """The path of one outside file, as :func:`fetch_all` finds it."""
+    return fetch_all([name])[0]
 
-    It is looked for in the folder named by ``DPLQR_DATA``, then in the user's cache (or the folder
-    named by ``DPLQR_CACHE``), and is otherwise downloaded there, unless ``DPLQR_OFFLINE=1``.
-    It shows its progress, and has three tries.
+
+def fetch_all(names: Sequence[str]) -> list[Path]:
+    """The paths of outside files whose hashes have been checked.
+
+    Each is looked for in the folder named by ``DPLQR_DATA``, then in the user's cache (or the
+    folder named by ``DPLQR_CACHE``), and is otherwise downloaded there, unless ``DPLQR_OFFLINE=1``.
+    A download shows its progress, and has three tries. After one has failed, no other is begun.
 
     Raises:
-        DataUnavailable: with the cause, the address and where to put the file by hand.
+        DataUnavailable: with the cause, every file that is missing, its address and its place.
     """
+    cache = Path(os.path.expanduser(os.environ.get("DPLQR_CACHE") or pooch.os_cache("dplqr")))
+    paths = {name: _at_hand(name, cache) for name in names}
+    offline = os.environ.get("DPLQR_OFFLINE", "").lower() not in ("", "0", "false", "no")
+    cause = "DPLQR_OFFLINE forbids downloads" if offline else None
+    missing = [name for name, path in paths.items() if path is None]
+    while missing and not cause:
+        try:
+            _download(*FILES[missing[0]], cache / missing[0])
+            del missing[0]
+        except (OSError, ValueError) as error:
+            cause = f"{missing[0]} could not be downloaded: {_cause(error)}"
+    if missing:
+        listed = "".join(f"\n  {name} from {FILES[name][0]}" for name in missing)
+        raise DataUnavailable(
+            f"outside data is missing ({cause}). Save each of these files under its name in "
+            f"{cache}, or in a folder that DPLQR_DATA names:{listed}"
+        )
+    return [paths[name] or cache / name for name in names]
+
+
+def _at_hand(name: str, cache: Path) -> Path | None:
+    """The file in the user's folder or in the cache. A spoilt one in the cache is passed over."""
     check.choice("name", name, FILES)
     url, digest = FILES[name]
-    cache = Path(os.path.expanduser(os.environ.get("DPLQR_CACHE") or pooch.os_cache("dplqr")))
-    advice = (
-        f"download {url} and save it as {cache / name}, or put it in the folder DPLQR_DATA names"
-    )
     folder = os.path.expanduser(os.environ.get("DPLQR_DATA", ""))
-    if folder and (given := Path(folder) / name).is_file():
+    given, cached = Path(folder) / name, cache / name
+    if folder and given.is_file():
         if pooch.file_hash(str(given)) != digest:
             raise DataUnavailable(f"{given} has the wrong SHA-256 hash; replace it with {url}")
         return given
-    cached = cache / name
     if cached.is_file() and pooch.file_hash(str(cached)) == digest:
         return cached
-    if os.environ.get("DPLQR_OFFLINE", "").lower() not in ("", "0", "false", "no"):
-        state = "has the wrong hash" if cached.exists() else "is not here"
-        raise DataUnavailable(f"{name} {state} and DPLQR_OFFLINE forbids downloads; {advice}")
-    try:
-        return _download(url, digest, cached)
-    except (OSError, ValueError) as error:
-        message = f"{name} could not be downloaded ({_cause(error)}); {advice}"
-        raise DataUnavailable(message) from error
+    return None
 
 
-def _download(url: str, digest: str, path: Path) -> Path:
+def _download(url: str, digest: str, path: Path) -> None:
     """pooch downloads under a temporary name, and renames only after the hash is checked."""
     pooch.get_logger().setLevel("WARNING")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -121,7 +138,7 @@ def _download(url: str, digest: str, path: Path) -> Path:
     with tqdm(total=1, desc=label, unit="B", unit_scale=True, leave=False, disable=hidden) as bar:
         hooks = {"response": _close_if_refused}
         downloader = pooch.HTTPDownloader(bar, chunk_size=2**16, timeout=20, hooks=hooks)
-        return Path(store.fetch(path.name, downloader=downloader))
+        store.fetch(path.name, downloader=downloader)
 
 
 def _close_if_refused(response: requests.Response, **_: object) -> None:

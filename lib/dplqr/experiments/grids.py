@@ -19,7 +19,7 @@ from ..forecasting.knowledge import Timing
 from ..forecasting.windows import Scaling
 from ..source import Source
 from ..study.evaluation import mean_interval
-from .downloads import fetch
+from .downloads import fetch, fetch_all
 from .uber import STORED
 
 #: The grids that were looked at while the settings were chosen, and those that were not.
@@ -76,6 +76,7 @@ def load(*names: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     The vendor takes a forecast under half or over twice the load of a day earlier for a mistake,
     and puts that load in its place. A missing forecast stays missing.
     """
+    fetch_all([f"eia/{name}.csv" for name in names if name in OFFSETS])  # one error for them all
     tables = {name: read(name) for name in names}
     series, said = (
         pd.DataFrame({name: table[column] for name, table in tables.items()})

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from .downloads import fetch
+from .downloads import fetch_all
 
 #: The regions meet at the mean position of the April to July pickups.
 LATITUDE, LONGITUDE = 40.73975, -73.97435
@@ -66,7 +66,7 @@ def count_pickups(chunks: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 def base_counts() -> dict[str, pd.DataFrame]:
     """April to June, from the raw files: each dispatch base's pickups per hour and region."""
-    chunks = read_pickups(map(fetch, RAW_FILES))
+    chunks = read_pickups(fetch_all(RAW_FILES))
     counts = pd.concat(chunk.groupby(["base", "hour", "region"]).size() for chunk in chunks)
     hours = _table(counts.droplevel("base")).index
     return {
@@ -77,7 +77,8 @@ def base_counts() -> dict[str, pd.DataFrame]:
 
 def hourly_counts() -> pd.DataFrame:
     """All six months, from the authors' hourly files: a row per hour and a column per region."""
-    rows = pd.concat(pd.read_csv(fetch(f"uber-hourly-{part}.csv")) for part in ("train", "test"))
+    files = fetch_all(["uber-hourly-train.csv", "uber-hourly-test.csv"])
+    rows = pd.concat(map(pd.read_csv, files))
     hours = pd.to_datetime(rows["YYYYMMDD-hh"], format="%Y%m%d-%H")
     return _table(rows.set_index([hours, "Region"])["Base"])
 

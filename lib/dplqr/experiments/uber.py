@@ -18,7 +18,7 @@ from ..fusion.independent import error_covariances
 from ..output.atomic import write_files
 from ..source import Source
 from .base import Experiment, Sample
-from .downloads import fetch
+from .downloads import fetch_all
 from .pickups import REGIONS, hourly_counts
 
 SYSTEM = LQR(A=np.eye(4), B=1, C=-1, Q=1, R=1, horizon=5)
@@ -139,7 +139,7 @@ class Networks:
 def published() -> Experiment:
     """The authors' covariances, used as they are: ordered by region, although Ψ is by time."""
     files = [f"Cov{name}_h5_w{window}.npy" for name, window in ARCHITECTURES.items()]
-    return Experiment(SYSTEM, SOURCES, np.array([np.load(fetch(file)) for file in files], float))
+    return Experiment(SYSTEM, SOURCES, np.array([np.load(x) for x in fetch_all(files)], float))
 
 
 def rerun(networks: Networks | None = None, with_series: bool = True) -> Experiment:
