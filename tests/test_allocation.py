@@ -160,6 +160,16 @@ def test_a_failed_solver_is_an_error(fusion, monkeypatch):
         dplqr.allocate(fusion, arima.SOURCES, 1, "acs-cvxpy")
 
 
+@pytest.mark.parametrize("search", [dplqr.allocate, dplqr.best_budget, dplqr.auction])
+def test_a_failed_factorisation_is_a_solver_error(fusion, monkeypatch, search):
+    def singular(*_):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    monkeypatch.setattr("dplqr.paper.regret.solve_each", singular)
+    with pytest.raises(dplqr.SolverError, match="weights could not be computed: Singular matrix"):
+        search(fusion, [dplqr.Source.from_prices({0.25: 10})] * 3, 1)
+
+
 def test_the_core_loads_no_heavy_package():
     code = (
         "import sys, dplqr.cli; assert 'numpy' not in sys.modules\n"

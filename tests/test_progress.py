@@ -66,7 +66,8 @@ def test_out_of_time_a_budget_search_warns_and_keeps_its_promise():
     plan = dplqr.least_budget(fusion, arima.SOURCES, 5, time_limit=1e6)
     assert hasty.expected_regret <= 5 and hasty.budget > plan.budget
     assert plan.budget == dplqr.least_budget(fusion, arima.SOURCES, 5).budget
-    with pytest.warns(UserWarning, match="best budget ran out of time"):
+    with pytest.warns(UserWarning, match="best budget ran out of time") as caught:
         assert dplqr.best_budget(fusion, arima.SOURCES, time_limit=0).budget == 0
+    assert caught[0].filename == __file__
     with pytest.raises(ValueError, match="time_limit must be at least 0"):
         dplqr.least_budget(fusion, arima.SOURCES, 5, time_limit=-1)

@@ -1,7 +1,8 @@
 """Divide a budget among the sources and choose their weights."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import repeat
 from math import isnan
@@ -137,17 +138,23 @@ def sweep(
     effort = 25 * fusion.count * fusion.psi.size if shares_bounds(fusion) else fusion.effort
     size = int(np.clip(1e8 / effort, 1, 64))
     plans: list[Plan] = []
+    with task(check.truth("progress", progress)), solver_errors():
+        for first in range(0, len(budgets), size):
+            now = time.monotonic()
+            share = min(size / (len(budgets) - first), 1)  # of the time that is left
+            step(f"planning for a budget of {amount(budgets[first])}")
+            deadline = now + share * (started + allowed - now)
+            plans += solve(budgets[first : first + size], deadline)
+    return plans
+
+
+@contextmanager
+def solver_errors() -> Iterator[None]:
+    """Report a failed factorisation as a SolverError. NumPy's error would pass for bad input."""
     try:
-        with task(check.truth("progress", progress)):
-            for first in range(0, len(budgets), size):
-                now = time.monotonic()
-                share = min(size / (len(budgets) - first), 1)  # of the time that is left
-                step(f"planning for a budget of {amount(budgets[first])}")
-                deadline = now + share * (started + allowed - now)
-                plans += solve(budgets[first : first + size], deadline)
+        yield
     except np.linalg.LinAlgError as error:
         raise SolverError(f"the weights could not be computed: {error}") from error
-    return plans
 
 
 def as_plans(

@@ -16,7 +16,7 @@ from ..fusion.base import Fusion
 from ..plan import Plan
 from ..source import Source
 from .acs import has_prior
-from .allocation import MAX_BUDGET, allocate, as_plans, checked_sources, sweep
+from .allocation import MAX_BUDGET, allocate, as_plans, checked_sources, solver_errors, sweep
 from .branch import MAX_ROUNDING, Incumbents, branch_and_bound
 
 _LATE = "the search for the {} budget ran out of time; raise time_limit to finish it"
@@ -96,6 +96,7 @@ class Total(NamedTuple):
     bound: float
 
 
+@solver_errors()
 def least_total(
     fusion: Fusion,
     sources: Sequence[Source],
@@ -131,7 +132,7 @@ def least_total(
     if rounding > MAX_ROUNDING or np.isnan(bound):
         return Total(plan, total, at_zero)
     if time_limit is not None and bound < (1 - tolerance) * total:
-        warnings.warn(_LATE.format("best"), stacklevel=3)
+        warnings.warn(_LATE.format("best"), stacklevel=4)
 
     # No plan that spends as little has a regret whose total would be under the bound.
     regrets = plan.expected_regret * (1 - np.geomspace(1e-12, 1, 300))
