@@ -191,6 +191,24 @@ def test_bad_input_is_named(series, forecasts, settings, message):
         study_of(series, forecasts, **settings)
 
 
+def study_with(names, **settings):
+    vendors = [(dplqr.Source(200, 3, 1.5, name=name), TABLE) for name in names]
+    return dplqr.Study(SERIES, dplqr.LQR(np.eye(2), 1, -1, 1, 1, 3), vendors, test=0.3, **settings)
+
+
+@pytest.mark.parametrize("sample", ["exact", "private"])
+@pytest.mark.parametrize("names", [("north", "north"), ("source 2", None)])
+def test_two_sources_of_one_name_are_refused(names, sample):
+    with pytest.raises(ValueError, match=f"two sources are called '{names[0]}'; give each a name"):
+        study_with(names, sample=sample)
+
+
+def test_sources_need_no_names_but_a_trial_takes_no_name_twice():
+    study = study_with([None, None])
+    with pytest.raises(ValueError, match="two sources are called 'north'"):
+        study.trials([1], sources=[dplqr.Source(200, 3, 1.5, name="north")] * 2)
+
+
 def test_a_track_record_by_hand():
     found, expected = np.array([2.0, 6, 100]), np.array([1.0, 1, 1])
     np.testing.assert_allclose(track_record(found, expected, np.array([0, 2]), 2), [1, 2.5])

@@ -308,6 +308,14 @@ def names_of(sources: Sequence[Source]) -> list[str]:
     return [source.name or f"source {i}" for i, source in enumerate(sources, 1)]
 
 
+def refuse_repeated_names(sources: Sequence[Source]) -> None:
+    """A buyer's messages and a study's tables go by name, where a plan can go by position."""
+    names = names_of(sources)
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"two sources are called {name!r}; give each a name of its own")
+
+
 def together(sources: Sequence[Source], payments: Array, entries: int) -> str:
     """What sources that read the same data give up between them, which is the sum."""
     start = f"The {len(sources)} sources that read {sources[0].dataset!r} add up:"

@@ -21,7 +21,7 @@ from ..messages import Release, Request
 from ..output.atomic import write_files
 from ..promises import amount
 from ..solvers.allocation import MAX_BUDGET, listed_sources
-from ..source import Source, datasets, names_of
+from ..source import Source, datasets, names_of, refuse_repeated_names
 from ..tables.clock import Clock, microseconds, within
 from ..tables.frames import regular
 from ..tables.local import by_local_days
@@ -364,10 +364,7 @@ def _named(sources: Sequence[Source]) -> tuple[Source, ...]:
     listed = tuple(sources) if isinstance(sources, Iterable) else ()
     if not listed:
         raise ValueError("sources must be a list of at least one Source")
-    names = names_of(listed_sources(listed, len(listed), "", parts=True))
-    repeated = [name for name in names if names.count(name) > 1]
-    if repeated:
-        raise ValueError(f"two sources are called {repeated[0]!r}; messages go by name")
+    refuse_repeated_names(listed_sources(listed, len(listed), "", parts=True))
     return listed
 
 

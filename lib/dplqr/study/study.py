@@ -31,7 +31,7 @@ from ..plan import Plan
 from ..solvers.allocation import MAX_BUDGET, allocate, listed_sources, sweep
 from ..solvers.budgets import best_budget, entry_price
 from ..solvers.codes import fit_codes
-from ..source import Source
+from ..source import Source, refuse_repeated_names
 from ..tables.clock import Clock
 from ..tables.frames import regular
 from ..tables.local import by_local_days, instants, plain
@@ -464,6 +464,7 @@ class Study:
 
 def _usable(sources: Sequence[Source], count: int, sample: str) -> tuple[Source, ...]:
     listed = listed_sources(sources, count, "the study", parts=sample == "private")
+    refuse_repeated_names(listed)
     if any(source.covers and source.channel.entrywise for source in listed):
         raise ValueError(
             'in a study, a source with covers needs mechanism = "symbol"; replay takes any'
