@@ -125,6 +125,21 @@ def test_a_slowly_moving_prior_is_not_overfitted(seed):
     assert unpaid(dplqr.LinearFusion.fit(psi, *past)) < 1.03 * alone
 
 
+def test_a_small_sample_does_not_make_useless_sources_harmful():
+    rng, psi = np.random.default_rng(0), scalar_psi(4)
+    truth, _, prior = sample(rng, size=4000)
+    _, useless, _ = sample(rng, size=4000)
+    quiet = [dplqr.Source(200, 2, 0)] * 3
+
+    def regret(shrinkage):
+        fusion = dplqr.LinearFusion.fit(psi, truth[:40], useless[:, :40], prior[:40], shrinkage)
+        plan = dplqr.allocate(fusion, quiet, 3, gap=1e-3)
+        return dplqr.backtest(plan, psi, truth[40:], useless[:, 40:], prior[40:]).regret.mean()
+
+    alone = dplqr.score(psi, truth[40:], prior[40:]).regret.mean()
+    assert regret(shrinkage=None) < 1.03 * alone < regret(shrinkage=0)
+
+
 def test_a_wrong_prior_is_corrected_unless_it_is_kept():
     truth, forecasts, prior = sample(np.random.default_rng(0), size=2000)
     wrong, sources = 2 * prior + 1, [dplqr.Source(1e-6, 1, 0)] * 3

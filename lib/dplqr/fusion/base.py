@@ -73,7 +73,9 @@ class Fusion(ABC):
     def rounding_share(self, least: Array, regrets: Array) -> Array:
         """The share of lower bounds near ``regrets`` that rounding may account for.
 
-        It covers all noise variances from (batch, n) ``least`` up.
+        It covers all noise variances from (batch, n) ``least`` up. It is an estimate from the usual
+        analysis of rounding, and not interval arithmetic. It is large if some mixture of errors
+        cancels almost exactly and there is next to no noise.
         """
         return np.zeros(len(least))
 

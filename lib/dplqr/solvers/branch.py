@@ -76,7 +76,10 @@ class Incumbents(NamedTuple):
 def branch_and_bound(
     fusion: Fusion, curves: Curves, budgets: Array, best: Incumbents, gap: float, deadline: float
 ) -> Array:
-    """Improve the best plans in place, and return lower bounds; NaN where rounding would decide."""
+    """Improve the best plans in place, and return lower bounds; NaN where rounding would decide.
+
+    A bound is the least of all boxes, discarded or still open, so it holds if time runs out.
+    """
     n, d = fusion.floors.shape
     values, cost = best.values, best.cost  # the values fall as the search goes on
     pruned = values.copy()  # the least bound of all that was cut away

@@ -167,7 +167,13 @@ def tighten(curves: Curves, low: Array, high: Array, limits: Array) -> tuple[Arr
 
 
 def polygon(curves: Curves, low: Array, high: Array, cells: int) -> tuple[Array, Array]:
-    """The corners, (batch, n, cells + 2), of a polygon that lies under each σ²(ρ)."""
+    """The corners, (batch, n, cells + 2), of a polygon that lies under each σ²(ρ).
+
+    Rounding can put the crossing of two nearly parallel tangents anywhere, so a corner goes at a
+    point that comes no later. The crossing is the mean of ρ between the two, weighted by the second
+    derivative of σ². For Laplace noise that falls no faster than exp(-2βρ), whose mean lies a share
+    1/θ - 1/(exp(θ) - 1) >= 1/(2 + θ) of the way, with θ = 2β times the width.
+    """
     beta, gamma = curves.steepness, curves.midpoint
     # Tangents are spaced evenly in arctan(sqrt(1/z)), which crowds them where the curve bends.
     ends = np.arctan(np.exp(np.clip(beta * (np.array([low, high]) - gamma) / 2, -300, 300)))
