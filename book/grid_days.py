@@ -1,7 +1,5 @@
-"""For the chapters on one grid: single days of a replay, and the verdict of a scenario."""
+"""For the chapter on real grids: their names, and single days of a replay."""
 
-import tempfile
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,26 +7,21 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import dplqr
-from commands import terminal
 from dplqr.output.theme import PALETTE, STYLES
 
-#: The rest of a scenario, after the keys of its one source.
-REST = """\
-name = "{name}"
-mechanism = "symbol"
-file = "forecast.csv"
-lead = "1D"
-window = 1
-
-[series]
-file = "load.csv"
-
-[split]
-test = 2016-07-01
-
-[plan]
-sample = "private"
-"""
+#: The ten grids by their codes. Nothing was tuned on the first six.
+NAMES = {
+    "PJM": "Mid-Atlantic",
+    "MISO": "Midwest",
+    "SOCO": "Southeast",
+    "CISO": "California",
+    "TVA": "Tennessee Valley",
+    "FPL": "South Florida",
+    "NYIS": "New York",
+    "BPAT": "Pacific Northwest",
+    "PSCO": "Colorado",
+    "AZPS": "Arizona",
+}
 
 
 class Day(NamedTuple):
@@ -76,13 +69,3 @@ def draw_loads(ax: Axes, day: Day) -> None:
     ax.plot(day.operator / 1000, color=PALETTE[1], label="operator's forecast")
     ax.plot(day.bought / 1000, label="after the symbol", **bought)
     ax.set(xticks=range(0, 24, 6))
-
-
-def verdict_of(name: str, load: pd.DataFrame, said: pd.DataFrame, start: str) -> str:
-    """The end of the report of ``dplqr run``, for these tables and this start of a scenario."""
-    with tempfile.TemporaryDirectory() as folder:
-        load.to_csv(Path(folder, "load.csv"))
-        said.to_csv(Path(folder, "forecast.csv"))
-        Path(folder, "scenario.toml").write_text(start + REST.format(name=name))
-        report = terminal("dplqr run scenario.toml", folder)
-    return report[report.index("The most ε") :]
