@@ -1,10 +1,13 @@
-"""Running ``dplqr`` from a notebook, and reading its report in parts."""
+"""Running ``dplqr`` from a notebook, reading its report, and keeping a reader's scenarios."""
 
+import json
 import re
 import shlex
 import subprocess
 import sys
+import tempfile
 import textwrap
+from functools import cache
 from itertools import count
 from pathlib import Path
 
@@ -15,6 +18,10 @@ PARTS = {
     "evidence": "Regret on|Lost to forecast errors",
     "verdict": "The gain over|Savings are over",
 }
+#: The folder of a reader's scenarios and their results.
+STUDIES = "my_studies"
+#: Which files each scenario was written for. The one that was chosen last comes last.
+INDEX = f"{STUDIES}/index.json"
 
 
 class CommandFailed(Exception):
@@ -61,3 +68,44 @@ def unused_name(stem: str, folder: str | Path) -> str:
         for x in names
         if not any(Path(folder, x + end).exists() for end in ("", ".toml"))
     )
+
+
+@cache
+def _temporary() -> tempfile.TemporaryDirectory:
+    return tempfile.TemporaryDirectory()  # deleted when Python exits
+
+
+def home() -> Path:
+    """Where a notebook keeps what must outlast its kernel, which is its own folder.
+
+    Among the book's sources it is a temporary folder instead, so that a build or a test leaves
+    nothing there, and finds nothing from an earlier run. Readers' copies have no nbval.cfg.
+    """
+    return Path(_temporary().name) if Path("nbval.cfg").exists() else Path.cwd()
+
+
+def _index() -> dict[str, str]:
+    path = home() / INDEX
+    return json.loads(path.read_bytes()) if path.exists() else {}
+
+
+def choose_scenario(files: str) -> None:
+    """Make the scenario for these files the current one. It is written only if there is none."""
+    folder, files = home(), shlex.join(shlex.split(files))
+    index = {key: name for key, name in _index().items() if (folder / name).exists()}
+    if files in index:
+        scenario = index.pop(files)
+        print(f"kept {scenario}, with any edits of yours")
+    else:
+        (folder / STUDIES).mkdir(exist_ok=True)
+        scenario = f"{STUDIES}/{unused_name('study', folder / STUDIES)}.toml"
+        print(terminal(f"dplqr init {files} --out {scenario}", folder), end="")
+    (folder / INDEX).write_text(json.dumps(index | {files: scenario}, indent=2))
+
+
+def current_scenario() -> str:
+    """The path from ``home()`` of the scenario that was chosen last, by any kernel."""
+    scenarios = list(_index().values())
+    if not scenarios:
+        raise CommandFailed("There is no scenario yet. Run the cells above once.")
+    return scenarios[-1]
