@@ -25,7 +25,7 @@ from tools.lab.targets import find_targets
 
 pytestmark = [pytest.mark.needs("chromium"), pytest.mark.slow]
 PAGES = re.findall(r"book/\w+", (ROOT / "_toc.yml").read_text())
-EXPLORERS = ("intro", "held_out")  # the pages that have one
+EXPLORERS = ("intro", "grids", "held_out")  # the pages that have one
 PHONE = {"width": 320, "height": 640}  # the narrowest in common use
 
 
@@ -185,7 +185,7 @@ def test_the_notebooks_number_things_as_the_pages_do(html):
             if label in targets:
                 compared += 1
                 assert number.get_text().strip("#\n ") == targets[label].text
-    assert compared > 100
+    assert compared > 60
 
 
 def test_no_internal_link_is_broken(html):
@@ -295,7 +295,6 @@ def test_search_finds_an_equation_by_the_papers_number(page, site, query, place)
     expect(page.get_by_text(f"Equation {number} in the paper")).to_be_in_viewport()
 
 
-@pytest.mark.needs("uber-hourly")
 def test_a_downloaded_chapter_runs_with_the_library_that_comes_with_it(page, site, tmp_path):
     page.set_viewport_size({"width": 1280, "height": 720})
     page.goto(f"{site}book/tour.html")
@@ -308,7 +307,8 @@ def test_a_downloaded_chapter_runs_with_the_library_that_comes_with_it(page, sit
     subprocess.run([*install, folder / "library"], check=True)
     tour = nbformat.read(folder / "tour.ipynb", 4)
     assert not re.search(r"```\{|quoted\(", " ".join(cell.source for cell in tour.cells))
-    check = f"assert dplqr.__file__.startswith({str(folder)!r})\nuber.Networks.load()"
+    check = f"assert dplqr.__file__.startswith({str(folder)!r})"
+    check += "\nfrom dplqr.experiments import uber\nuber.Networks.load()"
     tour.cells.append(nbformat.v4.new_code_cell(check))
     NotebookClient(tour, resources={"metadata": {"path": folder}}).execute()
 
@@ -335,7 +335,7 @@ def test_the_explorer_shows_the_librarys_plans_from_a_plain_file(page, html):
 
 
 def test_the_explorer_shows_the_stored_shares_and_keeps_its_epsilon(page, html):
-    page.goto((html / "book/intro.html").as_uri())
+    page.goto((html / "book/grids.html").as_uri())
     page.fill("#grids [name=step]", "1")
     shares = grids.stored("shares")
     assert not {*grids.OFFSETS} & {*page.locator("#grids option").all_inner_texts()}

@@ -11,12 +11,13 @@ from problems import ROOT
 
 NOTEBOOKS = sorted(ROOT.glob("book/*.ipynb"))
 PARTS = yaml.safe_load((ROOT / "_toc.yml").read_text())["parts"]
-#: The chapters of the argument, in order. The appendices and the manual are not numbered.
+#: The chapters that teach. The appendices and the manual are not numbered.
 CHAPTERS = [
     ROOT / f"{chapter['file']}.ipynb"
     for part in PARTS
     if part.get("numbered")
     for chapter in part["chapters"]
+    if chapter["file"] != "book/conclusion"
 ]
 MOST_LINES = 14
 #: A cell that is tagged ``method`` writes out a whole method, and may be longer.

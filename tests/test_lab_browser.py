@@ -160,7 +160,6 @@ def test_that_check_fails_on_the_books_own_source(lab):
     assert "{eq}" in raw_text(notebook) and notebook.locator("code[class*='language-{']").count()
 
 
-@pytest.mark.needs("uber-hourly")
 def test_the_tour_follows_its_budget_and_its_solutions_stay_folded(lab):
     notebook = opened(lab, "tour", kernel=True)
     answer = notebook.locator("p", has_text="The middle panel is just past that point")
@@ -219,6 +218,7 @@ def test_the_explorers_work_before_anything_is_run(lab):
     notebook.locator("[name=budget]").fill("2")
     plan = dplqr.allocate(experiment.fusion(), experiment.sources, 2)
     expect(notebook.locator("output[name=regret]")).to_have_text(f"{plan.expected_regret:.2f}")
+    notebook = opened(lab, "grids")
     notebook.locator("[name=step]").fill("3")
     expect(notebook.locator("output[name=year]")).to_have_text("2,920")
 
@@ -231,4 +231,4 @@ def test_a_chapter_runs_to_its_end(lab, name):
     assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
     assert not [x for x in outputs if x["output_type"] == "error" or x.get("name") == "stderr"]
     assert any("image/png" in output.get("data", {}) for output in outputs)
-    expect(notebook.locator(".explorer polyline")).to_have_count(8 if name == "intro" else 0)
+    expect(notebook.locator(".explorer polyline")).to_have_count(3 if name == "intro" else 0)

@@ -142,16 +142,24 @@ def test_the_readme_repeats_only_figures_that_the_opening_page_checks():
 
 @pytest.mark.parametrize(
     ("old", "new", "figure"),
-    [("All 44", "All 45", "45"), ("to 1,460", "to 460", "460"), ("is 98%", "is 98", "98")],
+    [("All 44", "All 45", "45"), ("to 27.7", "to 7.7", "7.7"), ("keeps 97%", "keeps 97", "97")],
 )
 def test_a_wrong_figure_in_the_readme_is_found(old, new, figure):
     assert unchecked_figures(README.replace(old, new), code(INTRO)) == {figure}
 
 
-@pytest.mark.parametrize("planted", ["", '# quoted(symbols.share, "60%")', 'quoted(0.6, "60%")'])
+@pytest.mark.parametrize("planted", ["", '# quoted(small.share, "97%")', 'quoted(0.97, "97%")'])
 def test_a_figure_that_only_the_prose_gives_is_found(planted):
-    source = code(INTRO).replace('quoted(symbols.share, "60%")', planted)
-    assert unchecked_figures(README, source) == {"60%"}
+    source = code(INTRO).replace('quoted(small.share, "97%")', planted)
+    assert unchecked_figures(README, source) == {"97%"}
+
+
+@pytest.mark.parametrize("name", ["README.md", "CONTRIBUTING.md", "CHANGELOG.md", "data/README.md"])
+def test_every_link_to_a_file_of_the_project_resolves(name):
+    text = (ROOT / name).read_text()
+    linked = [(ROOT / name).parent / x for x in re.findall(r"\]\((?!http|#)([^)#]+)", text)]
+    named = [ROOT / x for x in re.findall(r"`(book/\w+\.\w+)`", text)]
+    assert [path for path in linked + named if not path.exists()] == []
 
 
 def test_the_reference_has_every_public_name():

@@ -10,23 +10,13 @@ import dplqr
 from ceiling import ceiling
 from dplqr.experiments import arima, frontier, grids, uber
 from dplqr.output.theme import STYLES
+from grid_days import NAMES
 
 BUDGETS = np.arange(51) / 10
 METHODS = ("uniform", "acs", "global")
-PLACES = {
-    "median": "the median of ten",
-    "NYIS": "New York",
-    "BPAT": "the Pacific Northwest",
-    "PSCO": "Colorado",
-    "AZPS": "Arizona",
-    "PJM": "the mid-Atlantic",
-    "MISO": "the Midwest",
-    "CISO": "California",
-    "TVA": "Tennessee",
-    "SOCO": "the Southeast",
-    "FPL": "south and east Florida",
-    "Florida": "Florida's nine utilities",
-}
+PLACES = (
+    {"median": "Median of the ten"} | NAMES | {"Florida": "Florida's nine utilities"}
+)
 
 
 def plans_data() -> dict[str, Any]:

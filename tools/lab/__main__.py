@@ -16,7 +16,9 @@ def main() -> None:
     folder, files = parser.parse_args().out, reader_files()
 
     # JupyterLab runs the explorers' scripts only in a notebook that its user trusts.
-    NotebookNotary().sign(nbformat.reads(files["intro.ipynb"].decode(), as_version=4))
+    for name, content in files.items():
+        if name.endswith(".ipynb") and b"explorer.page(" in content:
+            NotebookNotary().sign(nbformat.reads(content.decode(), as_version=4))
     for name in write(files, folder):
         print(f"Kept your changed {folder / name}. Move it away to get the book's newer version.")
     print(f"The notebooks are in {folder}.")
