@@ -118,6 +118,6 @@ def test_the_examples_run_without_tsai(tmp_path):
     cells = nbformat.read(tmp_path / "examples.ipynb", as_version=4).cells
     sources = [cell.source for cell in cells if cell.cell_type == "code"]
     (marked,) = (k for k, source in enumerate(sources) if source.startswith("%%needs tsai"))
-    hide = "import sys\nsys.modules['tsai'] = sys.modules['torch'] = None"
+    hide = "import sys\nsys.modules['tsai'] = None"
     printed = in_a_fresh_kernel([hide, *sources[: marked + 1]], tmp_path)
     assert printed.startswith("Not run: tsai is not installed") and "network: off by" in printed

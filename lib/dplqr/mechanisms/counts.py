@@ -51,6 +51,9 @@ class CountFilter:
     Each is scaled by how much busier the horizon is than its span, and comes three times: plain,
     and times two waves of the time of day.
 
+    Older steps matter less, so their spans are longer, which also averages their noise. The scale
+    is the square root of the ratio, a compromise between none and scaling in proportion.
+
     Attributes:
         share: (p,) the source's usual part of each series.
         quiet: (p,) added to both levels in that scaling, so that it stays bounded.
