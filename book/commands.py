@@ -16,7 +16,7 @@ PARTS = {
     "plan": "Plan for",
     "expectation": r"\w+ the test, its expected",
     "evidence": "Regret on|Lost to forecast errors",
-    "verdict": "The gain over|Savings are over",
+    "verdict": "The saving over|Savings are over",
 }
 #: The folder of a reader's scenarios and their results.
 STUDIES = "my_studies"

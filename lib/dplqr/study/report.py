@@ -173,8 +173,8 @@ class Report:
         yield f"Regret on {tested}"
         yield self._regrets()
         yield ""
-        gain, low, high = (difference(self.verdict[key]) for key in ("gain", "low", "high"))
-        yield f"The gain over the best free option ({rival}) is {gain} ({low} to {high})."
+        saving, low, high = (difference(self.verdict[key]) for key in ("gain", "low", "high"))
+        yield f"The saving over the best free option ({rival}) is {saving} ({low} to {high})."
         yield from self._order()
         spent = plan.budget if self.spent is None else self.spent
         yield _wrapped(conclusion(self.verdict, plan.budget, spent, None))
@@ -226,7 +226,8 @@ class Report:
             words = f"Where there is an ε for 365 days, the whole row is for one customer.\n{words}"
         table = accounts[[*names]].map(rounded).rename(columns=names).rename_axis(None)
         table.insert(0, "releases", accounts["releases"].map("{:,.0f}".format).to_numpy())
-        yield from ("The most ε given up in the test", table, words)
+        title = "The most ε given up in the test. The total is for a secret in every release."
+        yield from (title, table, words)
 
     def _given_up(self) -> pd.DataFrame:
         """The accounts, and their sums over the sources that share a dataset."""

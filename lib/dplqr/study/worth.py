@@ -92,13 +92,13 @@ def conclusion(verdict: dict[str, Any], budget: float, spent: float, worth: Wort
             setting = "price"
         return f"{paying} is worthwhile if {condition}; set {setting} to say."
     if verdict["worthwhile"]:
-        in_regret = f"the gain covers the cost of {short(cost)}"
+        in_regret = f"the saving covers the cost of {short(cost)}"
         in_units = "even the low end of the saving covers it"
     elif sure > (cost or 0):
-        in_regret = f"the gain may be under {MARGIN:.0%} of the regret"
+        in_regret = f"the saving may be under {MARGIN:.0%} of the regret"
         in_units = f"the saving may be under {MARGIN:.0%} of the loss"
     else:
-        in_regret = f"the gain may not cover the cost of {short(cost)}"
+        in_regret = f"the saving may not cover the cost of {short(cost)}"
         in_units = "the saving may not cover it"
         if verdict["high"] < cost:
             in_units = "even the high end of the saving is less"
