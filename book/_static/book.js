@@ -68,7 +68,7 @@
     for (const formula of page.querySelectorAll(".math")) {
       formula.textContent = formula.textContent.match(/^\\\(([^\\{}^_]+)\\\)$/)?.[1] ?? " … ";
     }
-    page.querySelectorAll(".cell_input").forEach((code) => code.remove());
+    page.querySelectorAll(".cell_input, .onlyprint").forEach((each) => each.remove());
     return page.documentElement.outerHTML;
   }
 
