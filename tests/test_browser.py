@@ -6,8 +6,6 @@ import re
 import shutil
 import subprocess
 import sys
-import threading
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import quote, unquote, urldefrag
 
 import nbformat
@@ -19,6 +17,7 @@ from playwright.sync_api import expect
 
 import dplqr
 from dplqr.experiments import arima, frontier, grids, uber
+from loopback import serving
 from problems import ROOT
 from tools.lab.pages import read_pages
 from tools.lab.targets import find_targets
@@ -40,15 +39,8 @@ def html(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def site(html):
-    class Handler(SimpleHTTPRequestHandler):
-        def log_message(self, *_):
-            pass
-
-    handler = functools.partial(Handler, directory=html)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/"
-        server.shutdown()
+    with serving(html) as address:
+        yield address
 
 
 @pytest.fixture
@@ -185,7 +177,7 @@ def test_the_notebooks_number_things_as_the_pages_do(html):
             if label in targets:
                 compared += 1
                 assert number.get_text().strip("#\n ") == targets[label].text
-    assert compared > 60
+    assert compared > 100
 
 
 def test_no_internal_link_is_broken(html):

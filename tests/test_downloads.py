@@ -59,6 +59,7 @@ def test_a_broken_download_leaves_nothing_and_says_what_to_do(server, tmp_path, 
     with pytest.raises(DataUnavailable, match="Save each") as error:
         downloads.fetch("file.csv")
     assert f"{tmp_path / 'cache'}, or" in str(error.value)
+    assert "\n  file.csv from " in str(error.value)
     assert not list((tmp_path / "cache").iterdir())
 
 

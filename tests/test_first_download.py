@@ -1,9 +1,6 @@
 """A chapter from the readers' archive, on a machine that has none of the outside data."""
 
-import functools
 import shutil
-import threading
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import nbformat
 import pytest
@@ -11,6 +8,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
 from dplqr.experiments.downloads import fetch_all
+from loopback import serving
 from problems import ROOT
 from tools.lab.bundle import NAME, write_bundle
 from tools.needs import chapter_needs, outside_files
@@ -23,17 +21,9 @@ pytestmark = [pytest.mark.slow, pytest.mark.needs(*NEEDS)]
 @pytest.fixture
 def served(tmp_path):
     """An empty folder, and the loopback address at which it is served."""
-
-    class Handler(SimpleHTTPRequestHandler):
-        def log_message(self, *_):
-            pass
-
     (folder := tmp_path / "served").mkdir()
-    handler = functools.partial(Handler, directory=folder)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield folder, f"http://127.0.0.1:{server.server_port}/"
-        server.shutdown()
+    with serving(folder) as address:
+        yield folder, address
 
 
 def reader(address, tmp_path, monkeypatch):
